@@ -19,10 +19,10 @@ import pandas as pd
 from measure import print_table
 from scipy.stats import norm
 
-from empirics.counterfactual.model import Counterfactual
-from empirics.counterfactual.simulated_union import simulate_union
-from empirics.counterfactual.uncertainty import AnswerRange
-from empirics.panel.options import StudyOptions
+from empirics.federation.counterfactual.model import Counterfactual
+from empirics.federation.counterfactual.results import AnswerRange
+from empirics.federation.options import StudyOptions
+from empirics.federation.panel.simulated import simulate_union
 from fiscalunion import FiscalUnionWarning
 from fiscalunion.parallel import parallel_map
 from fiscalunion.seeds import child_seed, generator

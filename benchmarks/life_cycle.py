@@ -7,18 +7,17 @@ import tempfile
 from measure import COMMAND, print_table, time_call, time_process
 
 from structural.life_cycle import Grid, Parameters
-from structural.life_cycle.solver.budget import balance_today
-from structural.life_cycle.solver.economy import Economy
-from structural.life_cycle.solver.gradient import deficit_gradient, welfare_gradient
-from structural.life_cycle.solver.solution import Solution
+from structural.life_cycle.economy import DiscretisedModel
+from structural.life_cycle.gradient import deficit_gradient, welfare_gradient
+from structural.life_cycle.solver import CohortSolution, balance_today
 
 
 def main() -> None:
     """Print the cost of each step, once compiled."""
-    today = balance_today(Economy(Parameters(), Grid()))
+    today = balance_today(DiscretisedModel(Parameters(), Grid()))
     costs = {
         "One solution with its distribution": time_call(
-            lambda: Solution(today.economy, today.policy), repeats=5
+            lambda: CohortSolution(today.economy, today.policy), repeats=5
         ),
         "Welfare and deficit gradients in all 540 rates": time_call(
             lambda: (welfare_gradient(today), deficit_gradient(today)), repeats=5

@@ -137,8 +137,7 @@ def sipp_costs(folder: Path) -> Iterator[tuple[str, Cost]]:
 
 def hazard_costs(folder: Path) -> Iterator[tuple[str, Cost]]:
     from empirics.micro.hazard import BenefitHazard
-    from empirics.micro.simulated_spells import simulate_spells
-    from empirics.micro.spell_format import read_spells
+    from empirics.micro.spell_format import read_spells, simulate_spells
 
     file, kind = SHARED / "data" / "sipp" / "sipp-processed.csv", "real"
     if not file.exists():

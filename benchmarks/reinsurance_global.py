@@ -11,11 +11,11 @@ from fiscalunion import NoSolutionError
 from fiscalunion.numerics import Array
 from structural.reinsurance import Parameters, solve
 from structural.reinsurance.accuracy import FLOOR
-from structural.reinsurance.equilibrium import Outcome, Regime, Union
+from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome, Regime
 from structural.reinsurance.global_solution import solve_again, solve_globally
 
 
-class GlobalUnion(Union):
+class GlobalUnion(EquilibriumSolver):
     """States that choose their policies by the global solution, on the grid of one outcome."""
 
     nudge = 0.02
@@ -43,7 +43,7 @@ def cost_of_cycles(share: float) -> dict[str, object]:
 
 def chosen_globally(adjust: str, transition: bool, scheme: Parameters) -> dict[str, object]:
     regime = Regime(adjust=adjust, transition=transition)
-    union = Union(scheme, regime)
+    union = EquilibriumSolver(scheme, regime)
     ours = [union.autarky(), union.settle(scheme)]
     row: dict[str, object] = {
         "Case": adjust + (", transition" if transition else ", plain"),

@@ -14,15 +14,17 @@ from collections.abc import Callable
 import numpy as np
 from measure import SHARED, print_table
 
-from empirics.panel.growth import RegionalGrowth
-from empirics.panel.options import StudyOptions
-from empirics.panel.us import us_panel
-from empirics.rule.anderson_rubin import NullDistribution
-from empirics.rule.cross_section import CrossSection
-from empirics.rule.design import Design, Errors
-from empirics.rule.instruments import InstrumentRegression
-from empirics.rule.specifications import HOUSE_PRICES, specifications
-from empirics.rule.wild import WildBootstrap
+from empirics.federation.options import StudyOptions
+from empirics.federation.panel.growth import RegionalGrowth
+from empirics.federation.panel.us import us_panel
+from empirics.federation.rule.design import (
+    HOUSE_PRICES,
+    CrossSection,
+    Design,
+    Errors,
+    specifications,
+)
+from empirics.federation.rule.inference import InstrumentRegression, NullDistribution, WildBootstrap
 from fiscalunion.numerics import Array
 from fiscalunion.seeds import generator
 

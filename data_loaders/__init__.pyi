@@ -1,10 +1,10 @@
-from .acs.reader import read_acs as read_acs
-from .acs.reader import stream_acs as stream_acs
+from .agencies.recognition import AgencyFile as AgencyFile
 from .download.fetching import fetch as fetch
 from .download.settings import DownloadSettings as DownloadSettings
-from .folders import Survey as Survey
-from .folders import survey as survey
+from .loading import Survey as Survey
 from .loading import load as load
-from .recognition import AgencyFile as AgencyFile
-from .sipp.reader import read_sipp as read_sipp
+from .loading import survey as survey
+from .microdata.acs import read_acs as read_acs
+from .microdata.acs import stream_acs as stream_acs
+from .microdata.sipp import read_sipp as read_sipp
 from .tables.tidy import read_table as read_table

@@ -1,4 +1,4 @@
-"""What every result offers: `summary()`, `tidy()`, `to_dict()` and a notebook display."""
+"""The members that every result has, and the tables and summaries that results are shown as."""
 
 from __future__ import annotations
 
@@ -60,7 +60,21 @@ class Summary:
 
 
 class Result(ABC):
-    """Base of results. Subclasses are `@dataclass(frozen=True, eq=False, repr=False)`."""
+    """What every estimator and solver returns.
+
+    A result is immutable. Beside its own labelled pandas fields, each has `headline`, `cautions`,
+    `summary()`, `tidy()` and `to_dict()`, and shows as its summary in a notebook.
+    """
+
+    @property
+    def headline(self) -> str:
+        """The answer, in a sentence or two."""
+        return self.summary().lead
+
+    @property
+    def cautions(self) -> list[str]:
+        """What to know before relying on the answer, a sentence each."""
+        return []
 
     @abstractmethod
     def summary(self) -> Summary:

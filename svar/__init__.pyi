@@ -2,8 +2,8 @@ from . import mapping as mapping
 from .budget import Budget as Budget
 from .fast_route import change_rule as change_rule
 from .identification import impact_matrix as impact_matrix
+from .identification import real_solvents as real_solvents
 from .islands import IslandModel as IslandModel
 from .islands import IslandParameters as IslandParameters
 from .panel_var import PanelVAR as PanelVAR
 from .rational_expectations import solve as solve
-from .solvents import real_solvents as real_solvents

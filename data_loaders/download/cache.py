@@ -9,21 +9,91 @@ A file gets its place only once it is verified, and its hash is checked whenever
 
 from __future__ import annotations
 
+import dataclasses
+import json
+import os
+import re
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from datetime import date as Date
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 import filelock
 
-from data_loaders.download.items import Item
-from data_loaders.download.records import Version, read_record, record_text
+from data_loaders.download.items import Item, is_plain_name
 from fiscalunion.errors import DownloadError, InputError, warn
 from fiscalunion.files import sha256, staged, write_files
 from fiscalunion.progress import step
+
+# The JSON files that say where each download came from, when, and with what hash.
+
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Version:
+    """One download. `date` is the moment it was made, in UTC and ISO 8601."""
+
+    source: str
+    date: str
+    sha256: str
+
+    def __post_init__(self) -> None:
+        datetime.fromisoformat(self.date)
+        if not re.fullmatch("[0-9a-f]{64}", self.sha256):
+            raise ValueError("not a hash")
+
+    def is_from(self, latest: Date | None) -> bool:
+        """Tell whether it was downloaded on that day or earlier."""
+        return latest is None or datetime.fromisoformat(self.date).date() <= latest
+
+
+@dataclass(frozen=True)
+class Delivery(Version):
+    """A file in a folder: its own hash, and that of the download which it came from."""
+
+    file: str
+    group: str
+    download_sha256: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not is_plain_name(self.file):
+            raise ValueError("not a file's name")
+
+
+Entry = TypeVar("Entry", bound=Version)
+
+
+def read_record(path: Path, kind: type[Entry]) -> list[Entry]:
+    """Return the entries of a record, oldest first, or none if there is no record."""
+    if not path.exists():
+        return []
+    try:
+        document = json.loads(path.read_bytes())
+        version = int(document["format_version"])
+        if version <= FORMAT_VERSION:
+            return [kind(**entry) for entry in document["downloads"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is not a record of downloads that fiscalunion can read. Remove it, and "
+            "fetch again."
+        ) from None
+    raise InputError(f"{path} has format {version}, from a later fiscalunion. Upgrade to read it.")
+
+
+def record_text(entries: Iterable[Version]) -> str:
+    """Return a record as JSON."""
+    downloads = [dataclasses.asdict(entry) for entry in entries]
+    return json.dumps({"format_version": FORMAT_VERSION, "downloads": downloads}, indent=2) + "\n"
+
+
+# Keeps every version of every download.
 
 
 @dataclass(frozen=True)
@@ -117,3 +187,78 @@ class Cache:
 
     def _versions(self, item: Item) -> list[Version]:
         return read_record(self._folder(item) / "record.json", Version)
+
+
+# Lays out cached downloads in a folder that the loaders read, with a record of their origin.
+
+
+RECORD = "downloads.json"
+
+
+def delivered(folder: Path) -> list[Delivery]:
+    """Return the files that were delivered into a folder."""
+    return read_record(folder / RECORD, Delivery)
+
+
+def deliver(downloads: Sequence[Cached], folder: Path) -> None:
+    """Put the downloads in `folder`, all or none, in place of earlier ones of their groups.
+
+    Files that we did not deliver, or that were edited since, are never removed.
+    """
+    earlier = delivered(folder)
+    groups = {_group(download) for download in downloads}
+    current = [entry for entry in earlier if entry.group not in groups]
+    with ExitStack() as stack:
+        # Entered first, so that the record is the last file to be replaced.
+        record = stack.enter_context(staged(folder / RECORD))
+        for download in downloads:
+            entries = [
+                entry
+                for entry in earlier
+                if (entry.download_sha256, entry.date)
+                == (download.version.sha256, download.version.date)
+                and entry.group == _group(download)
+            ]
+            intact = entries and all(_is_intact(entry, folder) for entry in entries)
+            current += entries if intact else _stage(download, folder, stack)
+        record.write_bytes(record_text(current).encode())
+    names = {entry.file.casefold() for entry in current}
+    for entry in earlier:
+        if entry.file.casefold() not in names and _is_intact(entry, folder):
+            (folder / entry.file).unlink()
+
+
+def _stage(download: Cached, folder: Path, stack: ExitStack) -> list[Delivery]:
+    version, hashes = download.version, {}
+    with download.path.open("rb") as file:
+        for name, content in download.item.tables(file):
+            scratch = stack.enter_context(staged(folder / name))
+            with scratch.open("wb") as table:
+                shutil.copyfileobj(content, table)
+            hashes[name] = sha256(scratch)
+    if not hashes:
+        name = download.item.name
+        # Archives are large and never edited in place, so they can share the cache's bytes.
+        place = _link_or_copy if name.endswith((".zip", ".gz")) else shutil.copyfile
+        place(download.path, stack.enter_context(staged(folder / name)))
+        hashes[name] = version.sha256
+    return [
+        Delivery(version.source, version.date, own, name, _group(download), version.sha256)
+        for name, own in hashes.items()
+    ]
+
+
+def _link_or_copy(original: Path, copy: Path) -> None:
+    try:
+        os.link(original, copy)
+    except OSError:
+        shutil.copyfile(original, copy)
+
+
+def _group(download: Cached) -> str:
+    return download.item.group or download.item.name
+
+
+def _is_intact(entry: Delivery, folder: Path) -> bool:
+    path = folder / entry.file
+    return path.is_file() and sha256(path) == entry.sha256

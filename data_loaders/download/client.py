@@ -13,11 +13,36 @@ from typing import IO, Self
 
 import httpx
 
-from data_loaders.download.failures import MissingError, PassingError, QueuedError, ServiceError
 from data_loaders.download.settings import DownloadSettings
 from fiscalunion import __version__
 from fiscalunion.errors import DownloadError
 from fiscalunion.progress import step
+
+# The kinds of failed download. They differ in what is worth trying next.
+
+
+class PassingError(DownloadError):
+    """The same request may succeed later: after `wait` seconds, if the agency says when."""
+
+    def __init__(self, message: str, wait: float | None = None) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+class QueuedError(PassingError):
+    """The agency is preparing the data, and wants the same request again later."""
+
+
+class MissingError(DownloadError):
+    """Nothing is at this address, though another may have the file."""
+
+
+class ServiceError(DownloadError):
+    """The service is down or refuses us, so its other files need not be tried."""
+
+
+# The one HTTP client: time-outs, bounded retries, rate limits, progress and secrecy of keys.
+
 
 MAX_BYTES = 8 * 2**30
 # BEA allows 100 requests a minute. The other agencies get the same courtesy.

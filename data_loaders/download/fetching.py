@@ -7,11 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from data_loaders.download.agencies import acs, eurostat, sipp, us
-from data_loaders.download.cache import Cache, Cached
-from data_loaders.download.client import Client
-from data_loaders.download.delivery import deliver
-from data_loaders.download.failures import ServiceError
+from data_loaders.download import census, eurostat, us
+from data_loaders.download.cache import Cache, Cached, deliver
+from data_loaders.download.client import Client, ServiceError
 from data_loaders.download.items import Item
 from data_loaders.download.settings import DownloadSettings, api_key
 from fiscalunion.errors import DownloadError, InputError, unknown_name, warn
@@ -92,9 +90,9 @@ def fetch(
         items = us.items(settings, key)
     elif source == "acs":
         key = api_key("acs_api", api)
-        items = acs.items(settings, key, years, states)
+        items = census.acs_items(settings, key, years, states)
     elif source == "sipp":
-        items = sipp.items(settings, years, waves)
+        items = census.sipp_items(settings, years, waves)
     else:
         items = eurostat.items(settings, datasets)
 

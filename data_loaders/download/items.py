@@ -13,8 +13,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any, ClassVar
 
-from data_loaders.download.client import Client
-from data_loaders.download.failures import MissingError, PassingError
+from data_loaders.download.client import Client, MissingError, PassingError
 from fiscalunion.errors import DownloadError
 
 MAX_UNPACKED_BYTES = 32 * 2**30

@@ -1,4 +1,4 @@
-from .grid import Grid as Grid
+from .grid import CellGrid as CellGrid
 from .grid import column_key as column_key
 from .numbers import parse_numbers as parse_numbers
 from .reader import read_grids as read_grids

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_loaders.tables.grid import Grid, matching
+from data_loaders.tables.grid import CellGrid, matching
 from data_loaders.tables.numbers import MISSING, is_number
 from fiscalunion.errors import InputError, warn
 
@@ -18,13 +18,13 @@ _MOST_NOTES = 500
 
 
 def data_rows(
-    grid: Grid,
+    grid: CellGrid,
     header: Sequence[str],
     numbers: Sequence[int],
     *,
     last: bool = True,
     gaps: str = MISSING,
-) -> Grid:
+) -> CellGrid:
     """Return the rows below a header, without notes and without repeats of the header.
 
     `numbers` are the columns that hold numbers. `last` says that the file ends with these rows,
@@ -50,7 +50,7 @@ def data_rows(
     return grid if keep.all() else grid.take(keep)
 
 
-def check_lengths(grid: Grid, header: Sequence[str], *, strict: bool) -> None:
+def check_lengths(grid: CellGrid, header: Sequence[str], *, strict: bool) -> None:
     """Refuse rows with more cells than the header. Those with fewer are refused if `strict`."""
     width = max(position for position, name in enumerate(header) if name) + 1
     # In a workbook no cell can have slipped, so those beside the table are only remarks.
@@ -67,7 +67,7 @@ def check_lengths(grid: Grid, header: Sequence[str], *, strict: bool) -> None:
         warn(f"{fault} We take the last cells of such rows to be empty.")
 
 
-def _count_footnotes(grid: Grid, width: int, numbers: Sequence[int], gaps: str) -> int:
+def _count_footnotes(grid: CellGrid, width: int, numbers: Sequence[int], gaps: str) -> int:
     tail = grid.take(slice(-_MOST_NOTES, None))
     if not len(tail):
         return 0

@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """A rectangle of trimmed text, without empty rows.
 
     A cell is a position in `words`, so that work on text is done once for each distinct word.
@@ -62,7 +62,7 @@ class Grid:
         """The number of columns."""
         return int(self.codes.shape[1])
 
-    def take(self, rows: slice | np.ndarray) -> Grid:
+    def take(self, rows: slice | np.ndarray) -> CellGrid:
         """Return some of the rows."""
         return replace(
             self, codes=self.codes[rows], lines=self.lines[rows], lengths=self.lengths[rows]
@@ -101,7 +101,7 @@ class Grid:
         return f"{self.name}, row {self.lines[position]}"
 
 
-def build_grid(name: str, pieces: Iterable[Rows]) -> Grid:
+def build_grid(name: str, pieces: Iterable[Rows]) -> CellGrid:
     """Join ragged rows into a grid, without the empty ones."""
     words, blocks, lines, lengths = [pa.array([""], pa.large_string())], [], [], []
     known, height, width = 1, 0, 1
@@ -126,7 +126,7 @@ def build_grid(name: str, pieces: Iterable[Rows]) -> Grid:
         codes[start : start + len(block), : block.shape[1]] = block
         start += len(block)
     none = np.zeros(0, int)
-    return Grid(
+    return CellGrid(
         name,
         pa.concat_arrays(words),
         codes,
@@ -141,7 +141,7 @@ def rows_of(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Rows:
     return Rows(packed.flatten(), packed.value_lengths().to_numpy(), np.asarray(lines, int))
 
 
-def grid_of_columns(name: str, columns: Sequence[pa.Array], first_line: int) -> Grid:
+def grid_of_columns(name: str, columns: Sequence[pa.Array], first_line: int) -> CellGrid:
     """Build a grid from columns of text or numbers. Every row is kept."""
     height = len(columns[0]) if columns else 0
     check_cells(name, height * len(columns))
@@ -157,7 +157,7 @@ def grid_of_columns(name: str, columns: Sequence[pa.Array], first_line: int) -> 
         stored.append(numbers)
         known += len(text)
     lines, lengths = first_line + np.arange(height), np.full(height, len(columns))
-    return Grid(name, pa.concat_arrays(words), codes, lines, lengths, np.concatenate(stored))
+    return CellGrid(name, pa.concat_arrays(words), codes, lines, lengths, np.concatenate(stored))
 
 
 def _text_and_numbers(values: pa.Array) -> tuple[pa.Array, np.ndarray]:

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_loaders.tables.grid import Grid, matching
+from data_loaders.tables.grid import CellGrid, matching
 from fiscalunion.errors import InputError
 
 MISSING = (
@@ -33,7 +33,7 @@ class _Readings(NamedTuple):
 
 
 def parse_numbers(
-    grid: Grid,
+    grid: CellGrid,
     columns: Sequence[int],
     names: Sequence[str],
     *,
@@ -88,19 +88,19 @@ def parse_numbers(
     return np.asarray(values)
 
 
-def decimal_mark(grid: Grid) -> str | None:
+def decimal_mark(grid: CellGrid) -> str | None:
     """Return the decimal mark that the cells show, if they show just one."""
     marks = _marks(*_read_cells(grid, range(grid.width))[2])
     return marks if len(marks) == 1 else None
 
 
-def is_number(grid: Grid, columns: Sequence[int]) -> np.ndarray:
+def is_number(grid: CellGrid, columns: Sequence[int]) -> np.ndarray:
     """Tell which cells of some columns can be read as numbers."""
     _, codes, (point, comma) = _read_cells(grid, columns)
     return np.asarray((~np.isnan(point) | ~np.isnan(comma))[codes])
 
 
-def _read_cells(grid: Grid, columns: Sequence[int]) -> tuple[pa.Array, np.ndarray, _Readings]:
+def _read_cells(grid: CellGrid, columns: Sequence[int]) -> tuple[pa.Array, np.ndarray, _Readings]:
     """Return the words that some columns use, each cell's place among them, and their values."""
     codes = grid.codes[:, list(columns)]
     used = np.zeros(len(grid.words), bool)
@@ -159,7 +159,9 @@ def _read_with(words: pa.Array, decimal: str, thousands: str) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _check_one_unit(grid: Grid, words: pa.Array, codes: np.ndarray, names: Sequence[str]) -> None:
+def _check_one_unit(
+    grid: CellGrid, words: pa.Array, codes: np.ndarray, names: Sequence[str]
+) -> None:
     """Refuse a column in which two currencies meet."""
     characters = words.buffers()[2]
     if characters is None or ((text := characters.to_pybytes()).isascii() and b"$" not in text):

@@ -12,13 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from data_loaders.tables import binary
+from data_loaders.tables import reader
 from data_loaders.tables.body import check_lengths, data_rows
-from data_loaders.tables.delimited import find_separator, split_text, whole_rows
 from data_loaders.tables.encoding import decode, wide_encoding
-from data_loaders.tables.grid import Grid, grid_of_columns
+from data_loaders.tables.grid import CellGrid, grid_of_columns
 from data_loaders.tables.numbers import decimal_mark
-from data_loaders.tables.reader import read_text
+from data_loaders.tables.reader import find_separator, read_text, split_text, whole_rows
 from data_loaders.tables.source import Readable, Source
 from data_loaders.tables.tidy import Columns, Header, number_columns, read_table, to_frame
 from fiscalunion.errors import InputError
@@ -49,7 +48,7 @@ def read_batches(
         elif kind in ("stata", "parquet"):
             names = list(dict.fromkeys(header.names[j] for j in header.found.values()))
             found = {name: names.index(header.names[j]) for name, j in header.found.items()}
-            for grid in binary.read_columns(source, names, whole=False):
+            for grid in reader.read_columns(source, names, whole=False):
                 yield to_frame(grid, found, asked.types)
         else:
             yield read_table(source, columns, optional=optional, aliases=aliases)
@@ -106,7 +105,7 @@ def _blocks(source: Source) -> Iterator[tuple[str, bool]]:
 
 def _split_quickly(
     text: str, name: str, separator: str, width: int, positions: Sequence[int], line: int
-) -> Grid | None:
+) -> CellGrid | None:
     """Split off the wanted columns alone, or return None if the rows are ragged."""
     wanted = [str(position) for position in positions]
     try:
@@ -128,7 +127,7 @@ def _split_quickly(
     return replace(grid, stored=None, decimal_points=separator in ",|")
 
 
-def _is_plain(grid: Grid, header: Header, positions: Sequence[int]) -> bool:
+def _is_plain(grid: CellGrid, header: Header, positions: Sequence[int]) -> bool:
     """Tell whether the rows are free of what only the careful splitter handles."""
     repeats_header = grid.matches(0, rf"\Q{header.names[positions[0]]}\E|#.*").any()
     quoted = pc.any(pc.starts_with(grid.words, '"')).as_py()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.tables.body import check_lengths, data_rows
-from data_loaders.tables.grid import Grid, column_key
+from data_loaders.tables.grid import CellGrid, column_key
 from data_loaders.tables.numbers import MISSING, is_number, parse_numbers
 from data_loaders.tables.reader import read_grids
 from data_loaders.tables.source import Readable, Source, sources
@@ -26,7 +26,7 @@ class Header(NamedTuple):
     """The row of a grid that best matches the columns asked for."""
 
     source: Source
-    grid: Grid
+    grid: CellGrid
     position: int
     names: list[str]
     found: dict[str, int]
@@ -66,7 +66,7 @@ class Columns:
                 found[name] = keys.index(present[0])
         return found
 
-    def find_header(self, source: Source, grid: Grid) -> Header:
+    def find_header(self, source: Source, grid: CellGrid) -> Header:
         """Return the first row with the most names that we know or, failing that, most cells."""
         best = Header(source, grid, 0, [], {})
         for position, names in grid.head():
@@ -180,7 +180,7 @@ def read_table(
 
 
 def to_frame(
-    body: Grid, found: Mapping[str, int], types: Mapping[str, type], assume: str | None = None
+    body: CellGrid, found: Mapping[str, int], types: Mapping[str, type], assume: str | None = None
 ) -> pd.DataFrame:
     """Convert the columns of a grid of data rows to their types."""
     if lacking := max(max(found.values()) + 1 - body.width, 0):
@@ -233,13 +233,13 @@ def _read_below(header: Header, types: dict[str, type], others: bool) -> pd.Data
     return to_frame(body, found, types)
 
 
-def _is_row_of_units(body: Grid, key: int, numbers: Sequence[int]) -> bool:
+def _is_row_of_units(body: CellGrid, key: int, numbers: Sequence[int]) -> bool:
     top = body.take(slice(1))
     has_units = any(not top.matches(column, MISSING)[0] for column in numbers)
     return has_units and top.matches(key, "-?")[0] and not is_number(top, range(top.width)).any()
 
 
-def _labelled(body: Grid, position: int) -> bool:
+def _labelled(body: CellGrid, position: int) -> bool:
     """Tell whether a column's numbers carry Stata's value labels."""
     return bool(
         (is_number(replace(body, stored=None), [position]) != is_number(body, [position])).any()

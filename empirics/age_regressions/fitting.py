@@ -2,17 +2,224 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from empirics.age_regressions.results import AgeEffects
-from empirics.age_regressions.sample import POOLED
-from fiscalunion.errors import InputError, NoSolutionError, warn
+from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, warn
+from fiscalunion.results import Result, Summary, Table, plain
+
+# Turns a user's frame into the sample of a regression by age group.
+
+
+AgeGroups = Sequence[tuple[int, int]]
+
+DEFAULT_GROUPS = ((20, 40), (41, 60))
+POOLED = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The complete rows that fall in an age group, and a count of the others.
+
+    `rows` has the estimator's own columns, `group` and `weight`. The user's controls and fixed
+    effects are renamed, so that no name of theirs is ever parsed as part of a formula.
+    """
+
+    rows: pd.DataFrame
+    controls: list[str]
+    effects: list[str]
+    left_out: dict[str, int]
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        labels: Sequence[str],
+        numbers: Sequence[str],
+        age_groups: AgeGroups,
+        controls: Sequence[str],
+        effects: Sequence[str],
+        weights: str | None,
+    ) -> Sample:
+        """Check `frame`, which needs `age` and the columns in `labels` and `numbers`."""
+        controls, effects = _as_list(controls), _as_list(effects)
+        weighted = [weights] if weights else []
+        _require_columns(frame, ["age", *labels, *numbers, *controls, *effects, *weighted])
+        own_controls = {f"control_{i}": name for i, name in enumerate(controls)}
+        own_effects = {f"effect_{i}": name for i, name in enumerate(effects)}
+        rows = pd.DataFrame(
+            {name: frame[name].array for name in labels}
+            | {own: frame[name].array for own, name in own_effects.items()}
+            | {name: _numbers(frame, name) for name in ("age", *numbers)}
+            | {own: _numbers(frame, name) for own, name in own_controls.items()}
+            | {"weight": _numbers(frame, weights) if weights else 1.0}
+        )
+        complete = rows.notna().all(axis=1)
+        if not complete.all():
+            warn(f"Left out {(~complete).sum():,} of {len(rows):,} rows, which lack a value.")
+        rows["group"] = _group_of(rows["age"], age_groups)
+        grouped = rows["group"].notna()
+        left_out = {
+            "lack a value": int((~complete).sum()),
+            "are outside the age groups": int((complete & ~grouped).sum()),
+        }
+        rows = rows[complete & grouped]
+        require_positive(rows, "weight")
+        sizes = rows["group"].value_counts()
+        if empty := list(sizes.index[sizes == 0]):
+            raise InputError(f"No complete row has an age in {empty[0]}. Change age_groups.")
+        return cls(rows, list(own_controls), list(own_effects), left_out)
+
+    @property
+    def groups(self) -> list[str]:
+        """The labels of the age groups, youngest first."""
+        return list(self.rows["group"].cat.categories)
+
+
+def by_group(values: pd.Series, group: pd.Series, stem: str) -> pd.DataFrame:
+    """Split `values` into one column for each age group, which is zero outside that group."""
+    return pd.DataFrame(
+        {f"{stem}_{i}": values * (group == label) for i, label in enumerate(group.cat.categories)}
+    )
+
+
+def require_positive(rows: pd.DataFrame, column: str) -> None:
+    """Refuse a zero or negative value, naming its row in the user's frame."""
+    refuse_rows(rows[column] <= 0, f"{column} must be above zero")
+
+
+def require_indicator(rows: pd.DataFrame, column: str) -> None:
+    """Refuse anything but 0 and 1."""
+    refuse_rows(~rows[column].isin([0, 1]), f"{column} must be 0 or 1")
+
+
+def require_unique(rows: pd.DataFrame, keys: Sequence[str]) -> None:
+    """Refuse two rows with the same keys."""
+    refuse_rows(rows.duplicated(list(keys)), f"Each ({', '.join(keys)}) must appear once")
+
+
+def refuse_rows(wrong: pd.Series, rule: str) -> None:
+    """Refuse the rows that break `rule`. The index of `wrong` holds their positions."""
+    if wrong.any():
+        raise InputError(
+            f"{rule}, but see data row {list_some(wrong.index[wrong] + 1)}. Mend or remove them."
+        )
+
+
+def _as_list(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _require_columns(frame: pd.DataFrame, columns: Sequence[str]) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
+    if absent := [name for name in columns if name not in frame.columns]:
+        raise InputError(
+            f"The frame has no column {list_some(absent)}. Its columns are "
+            f"{list_some(frame.columns, 15)}. Add it, or rename yours."
+        )
+
+
+def _numbers(frame: pd.DataFrame, column: str) -> pd.Series:
+    given = frame[column].reset_index(drop=True)
+    values = pd.to_numeric(given, errors="coerce").astype(float)
+    refuse_rows(given.notna() & ~np.isfinite(values), f"{column} must hold numbers")
+    return values
+
+
+def _group_of(age: pd.Series, age_groups: AgeGroups) -> pd.Series:
+    try:
+        ranges = sorted((first, last) for first, last in age_groups)
+    except (TypeError, ValueError):
+        ranges = []
+    if not ranges:
+        raise InputError(f"age_groups takes pairs such as {DEFAULT_GROUPS}, not {age_groups!r}.")
+    for first, last in ranges:
+        check_count("The first age of a group", first, 0, 120)
+        check_count("The last age of a group", last, first, 120)
+    for earlier, later in itertools.pairwise(ranges):
+        if later[0] <= earlier[1]:
+            raise InputError(f"The age groups {earlier} and {later} overlap. Both ends count.")
+    spans = pd.IntervalIndex.from_tuples([(first, last + 1) for first, last in ranges], "left")
+    return pd.cut(age, spans).cat.rename_categories([f"{first}-{last}" for first, last in ranges])
+
+
+# The result that every regression by age group gives.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AgeEffects(Result):
+    """One effect for each age group, and for all of them together.
+
+    Attributes
+    ----------
+    title, method
+        What was estimated, and how.
+    estimates
+        By age group, with `all` first: `coef`, `se`, the 95% interval `low` and `high`, and
+        `observations`. Instrumented estimates add `first_stage_f` and `shea_r2`.
+    covariance
+        Clustered covariance of the age groups' coefficients.
+    clusters
+        Number of clusters. Intervals and tests take one less as their degrees of freedom.
+    left_out
+        Number of rows not used, by reason.
+    """
+
+    title: str
+    method: str
+    estimates: pd.DataFrame
+    covariance: pd.DataFrame
+    clusters: int
+    left_out: Mapping[str, int]
+
+    @property
+    def equality_p_value(self) -> float:
+        """The p-value of an F test that all age groups share one effect; NaN for one group."""
+        contrasts = np.diff(np.eye(len(self.covariance)), axis=0)
+        if not 0 < len(contrasts) < self.clusters:
+            return np.nan
+        gaps = contrasts @ self.estimates["coef"].drop(POOLED).to_numpy()
+        wald = gaps @ np.linalg.solve(contrasts @ self.covariance.to_numpy() @ contrasts.T, gaps)
+        return float(stats.f.sf(wald / len(gaps), len(gaps), self.clusters - 1))
+
+    def summary(self) -> Summary:
+        """Return the estimates, the test of equality and the rows left out."""
+        notes = [f"{count:,} rows {why}." for why, count in self.left_out.items() if count]
+        if np.isfinite(p_value := self.equality_p_value):
+            notes.insert(0, f"Test that the effect is the same at all ages: p = {p_value:.3g}.")
+        table = Table(
+            "Estimates by age",
+            self.estimates,
+            f"Errors from {self.clusters:,} clusters; low and high bound 95%.",
+        )
+        return Summary(self.title, self.method, [table], notes)
+
+    def tidy(self) -> pd.DataFrame:
+        """Return one row for each age group."""
+        return self.estimates.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the estimates by age group, in plain types."""
+        return {
+            "method": self.method,
+            "estimates": plain(self.estimates.to_dict("index")),
+            "equality_p_value": plain(self.equality_p_value),
+            "clusters": self.clusters,
+            "left_out": dict(self.left_out),
+        }
+
+
+# What the three estimators share: a pooled fit beside a fit by age group, and its checks.
+
 
 FEW_CLUSTERS = 20
 ABSORPTION_TOLERANCE = 1e-10
@@ -21,7 +228,7 @@ COLLINEAR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class AgeCoefficients:
     """The coefficients of interest, in the order of the age groups, and their covariance."""
 
     coef: pd.Series
@@ -30,7 +237,7 @@ class Fit:
 
 
 def estimate_by_age(
-    fit: Callable[[pd.Series], Fit],
+    fit: Callable[[pd.Series], AgeCoefficients],
     rows: pd.DataFrame,
     *,
     cluster: str,
@@ -109,7 +316,7 @@ def fixed_effects_fit(
     effects: Sequence[str],
     cluster: str,
     poisson: bool = False,
-) -> Fit:
+) -> AgeCoefficients:
     """Regress `outcome` on `terms` and `others` with pyfixest, and keep the former's part."""
     import pyfixest
 
@@ -126,4 +333,6 @@ def fixed_effects_fit(
             model = pyfixest.feols(formula, data, **options)
     names = model.coef().index
     covariance = pd.DataFrame(model._vcov, names, names)  # pyfixest has no public accessor.
-    return Fit(model.coef()[terms.columns], covariance.loc[terms.columns, terms.columns])
+    return AgeCoefficients(
+        model.coef()[terms.columns], covariance.loc[terms.columns, terms.columns]
+    )

@@ -1,5 +1,5 @@
+from .bridge import BridgeResult as BridgeResult
 from .bridge import run_bridge as run_bridge
-from .bridge_result import BridgeResult as BridgeResult
 from .comparison import SchemeResult as SchemeResult
 from .comparison import compare_scheme as compare_scheme
 from .experiments import ExperimentsResult as ExperimentsResult

@@ -10,10 +10,20 @@ from typing import Any
 import pandas as pd
 
 from empirics.agents import wording
-from empirics.agents.design import BASELINE, Design, Outcomes, Scenario, Setting
-from empirics.agents.estimates import SHOCK_LABELS, over_runs, paired, shock_statistics, with_error
+from empirics.agents.design import (
+    BASELINE,
+    SHOCK_LABELS,
+    ExperimentDesign,
+    Runner,
+    RunOutcomes,
+    Scenario,
+    Setting,
+    over_runs,
+    paired,
+    shock_statistics,
+    with_error,
+)
 from empirics.agents.statistics import LABELS
-from empirics.agents.store import Runner
 from fiscalunion.errors import warn
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.agent_based import Parameters, Scheme, Shock
@@ -52,7 +62,7 @@ def compare_scheme(
     setting = (budget.kind, budget.alpha)
     shocks = [] if blow.kind == "none" else [(blow.kind, blow.size)]
     scenarios = [Scenario(each, shocks) for each in dict.fromkeys([BASELINE, setting])]
-    design = Design(parameters or Parameters(), periods, scenarios)
+    design = ExperimentDesign(parameters or Parameters(), periods, scenarios)
     outcomes = design.run(runs, Runner(seed, jobs, scheduler, store))
     result = SchemeResult(setting, (blow.kind, blow.size), design, seed, outcomes)
     for caution in result.cautions:
@@ -66,9 +76,9 @@ class SchemeResult(Result):
 
     scheme: Setting
     shock: Setting
-    design: Design
+    design: ExperimentDesign
     seed: int
-    outcomes: Outcomes
+    outcomes: RunOutcomes
 
     @property
     def by_run(self) -> pd.DataFrame:

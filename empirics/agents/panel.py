@@ -8,7 +8,7 @@ from empirics.agents.statistics import QUARTERS
 from fiscalunion.errors import InputError, NoSolutionError, check_count, unknown_name
 from fiscalunion.progress import step
 from structural.agent_based import Parameters, Scheme, Simulation
-from structural.agent_based.scenario import MAX_PERIODS
+from structural.agent_based.parameters import MAX_PERIODS
 
 BUDGETS = ("union", "all")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from fiscalunion.errors import list_some
-from structural.agent_based.identities import TOLERANCE
+from structural.agent_based.accounting import TOLERANCE
 
 SIMULATED = "Every figure comes from a simulated economy, and describes no real one."
 SCHEME_NAMES = {"none": "No scheme", "iftu": "IFTU", "ffftu": "FFFTU"}

@@ -2,13 +2,11 @@
 
 from empirics.calibration.business_cycle import calibrate_cycles
 from empirics.calibration.cross_check import CrossCheck, cross_check_mapping
-from empirics.calibration.elasticity import read_elasticity
 from empirics.calibration.europe import EuropeanStudy, european_study
 from empirics.calibration.federation import calibrate_federation, calibrate_growth
-from empirics.calibration.federation_results import FederationCalibration
-from empirics.calibration.options import CalibrationOptions
-from empirics.calibration.policy import PolicyComparison, compare_policies
-from empirics.calibration.results import Calibration
+from empirics.calibration.options import CalibrationOptions, read_elasticity
+from empirics.calibration.results import Calibration, FederationCalibration
+from empirics.calibration.welfare import PolicyComparison, compare_policies
 
 __all__ = [
     "Calibration",

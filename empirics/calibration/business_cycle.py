@@ -18,11 +18,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from empirics.calibration.elasticity import compare, match_elasticity
-from empirics.calibration.first_order import LinearEconomy, RigidityCurve
-from empirics.calibration.options import CYCLE_TARGETS, CalibrationOptions
+from empirics.calibration.model_moments import LinearEconomy, Match, RigidityCurve, Target
+from empirics.calibration.options import (
+    CYCLE_TARGETS,
+    CalibrationOptions,
+    compare,
+    match_elasticity,
+)
 from empirics.calibration.results import Calibration
-from empirics.calibration.targets import Match, Target
 from empirics.moments import Moments
 from fiscalunion.errors import InputError, NoSolutionError, check_between, warn
 from structural.reinsurance import Parameters, duration_elasticity

@@ -25,7 +25,7 @@ RESPONSES = {
     "taxes": "adjust taxes",
     "all": "adjust benefits and taxes",
 }
-LABELS = {name: f"Members {response}" for name, response in RESPONSES.items()}
+RESPONSE_LABELS = {name: f"Members {response}" for name, response in RESPONSES.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,12 +84,14 @@ class EuropeanStudy(Result):
         said = {
             n: " ".join([s.accuracy.verdict, *s.summary().notes]) for n, s in self.schemes.items()
         }
-        return [f"{LABELS[name]}. {text}" for name, text in {**said, **self.failures}.items()]
+        return [
+            f"{RESPONSE_LABELS[name]}. {text}" for name, text in {**said, **self.failures}.items()
+        ]
 
     def summary(self) -> Summary:
         """Return the answer, the gains and the calibration."""
         calibration = self.calibration.summary()
-        gains = [welfare.gains_table(self.gains, LABELS)] if self.schemes else []
+        gains = [welfare.gains_table(self.gains, RESPONSE_LABELS)] if self.schemes else []
         return Summary(
             f"Federal unemployment reinsurance: {self.moments.scope}",
             f"{self.answer} {self.certainty}",

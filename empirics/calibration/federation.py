@@ -18,12 +18,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from empirics.calibration.elasticity import compare, match_elasticity
-from empirics.calibration.federation_results import MIN_FITTED, FederationCalibration
-from empirics.calibration.growth import MOMENTS, GrowthMatcher, growth_moments
-from empirics.calibration.options import STEADY_TARGETS, CalibrationOptions
-from empirics.calibration.targets import Match
-from empirics.panel.options import MAX_YEARS
+from empirics.calibration.model_moments import MOMENTS, GrowthMatcher, Match, growth_moments
+from empirics.calibration.options import (
+    STEADY_TARGETS,
+    CalibrationOptions,
+    compare,
+    match_elasticity,
+)
+from empirics.calibration.results import MIN_FITTED, FederationCalibration
+from empirics.federation.options import MAX_YEARS
 from fiscalunion.errors import (
     InputError,
     NoSolutionError,
@@ -38,7 +41,7 @@ from fiscalunion.seeds import generator
 from structural.reinsurance import solve
 
 if TYPE_CHECKING:
-    from empirics.counterfactual.results import CounterfactualResult
+    from empirics.federation.counterfactual.results import CounterfactualResult
 
 MAX_DRAWS = 200
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import importlib
 import io
 import os
 import sys
@@ -14,13 +13,10 @@ from typing import Annotated
 
 import typer
 
+from empirics.cli.commands import agents, calibrate, federation, files, lifecycle, micro, ri, run
 from fiscalunion import FiscalUnionError, FiscalUnionWarning, __version__, show_progress
 
-_COMMANDS = (
-    *("run", "fetch", "load", "panel", "wages", "spells"),
-    *("rule", "counterfactual", "sharing", "moments", "hazard"),
-    *("calibrate", "ri", "lifecycle", "agents"),
-)
+_GROUPS = (run, files, federation, calibrate, ri, micro, lifecycle, agents)
 
 
 def script() -> None:
@@ -43,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = _print_warning
         try:
             words = sys.argv[1:] if arguments is None else arguments
-            names_command = any(word in _COMMANDS for word in words)
+            names_command = any(not word.startswith("-") for word in words)
             build_app(boxed_help=names_command)(args=arguments, prog_name="fiscalunion")
         except FiscalUnionError as error:
             print(f"Error: {error}", file=sys.stderr)
@@ -60,8 +56,8 @@ def build_app(*, boxed_help: bool = True) -> typer.Typer:
         context_settings={"max_content_width": 120, "terminal_width": 110},
     )
     app.callback()(_root)
-    for name in _COMMANDS:
-        app.add_typer(importlib.import_module(f"empirics.cli.commands.{name}").app)
+    for group in _GROUPS:
+        app.add_typer(group.app)
     return app
 
 

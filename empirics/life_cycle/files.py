@@ -13,12 +13,12 @@ import tomli_w
 
 from data_loaders.settings import read_toml
 from data_loaders.tables import read_table
-from empirics.micro.hazard_file import read_hazard_json
+from empirics.micro.hazard_result import read_hazard_json
 from fiscalunion.errors import FiscalUnionError, InputError, check_format
 from fiscalunion.files import write_files
 from fiscalunion.results import plain
 from structural.life_cycle import Parameters, formula
-from structural.life_cycle.calibration.targets import hazard_targets, parse_targets
+from structural.life_cycle.calibration import hazard_targets, parse_targets
 
 FORMAT_VERSION = 1
 

@@ -2,22 +2,283 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from data_loaders.microdata.sipp import STATUS
 from data_loaders.regions import US_STATES
-from data_loaders.sipp.eras import STATUS
-from empirics.micro.spell_dating import LEAST_SEAM_COLUMNS, date_spells
-from empirics.micro.spell_filters import apply_filters
-from empirics.micro.spell_traits import describe_spells
-from empirics.micro.wage_loss import DISPLACEMENT, wage_loss_by_age
 from fiscalunion.errors import InputError, list_some, unknown_name, warn
-from fiscalunion.numerics import IntArray
+from fiscalunion.numerics import Array, BoolArray, IntArray
 from fiscalunion.results import Result, Summary, Table, plain
+
+# Dating spells out of work from weekly records, as Michelacci and Ruffo (2015, appendix A1) do.
+#
+# A spell starts when a week with a job (status 1 or 2) is followed by one without (3, 4 or 5). It
+# ends before the first four straight weeks with a job. Weeks in shorter jobs neither end it nor
+# count towards it. A record breaks off at a missing week or month, and no spell bridges the break.
+
+
+LASTING_JOB_WEEKS = 4
+LEAST_SEAM_COLUMNS = 3
+_UNKNOWN, _WORKING, _JOBLESS = range(3)
+_ON_LAYOFF, _LOOKING = 3, 4
+
+
+def date_spells(months: pd.DataFrame, person: IntArray) -> pd.DataFrame:
+    """Return every spell in person-months that are sorted by person and time.
+
+    Columns that end in `_row` are positions in `months`: those of the last week in work before
+    the spell, of its first and last weeks out of work, and of the end of the unbroken record.
+    """
+    used = np.arange(len(STATUS)) < months["weeks"].to_numpy()[:, None]
+    status = months[list(STATUS)].to_numpy(np.int8)[used]
+    row = np.repeat(np.arange(len(months), dtype=np.int32), used.sum(axis=1))
+    month_ends = np.cumsum(used.sum(axis=1))
+    clock = 12 * months["year"].to_numpy(np.int64) + months["month"].to_numpy(np.int64)
+    breaks = np.zeros(len(status), bool)
+    breaks[np.append(0, month_ends[:-1][(np.diff(person) != 0) | (np.diff(clock) != 1)])] = True
+    runs = _runs(status, breaks)
+
+    # A short job belongs to the spell that it interrupts.
+    jobless = runs["kind"] == _JOBLESS
+    inside = jobless | (runs["continues"] & (runs["weeks"] < LASTING_JOB_WEEKS))
+    runs["spell"] = (inside & ~(runs["continues"] & inside.shift(fill_value=False))).cumsum()
+    runs["job_before"] = runs["weeks"].shift(fill_value=0) * runs["continues"]
+    runs["job_after"] = (runs["continues"] & ~inside).shift(-1, fill_value=False)
+    runs["record_stop"] = runs.groupby((~runs["continues"]).cumsum())["stop"].transform("last")
+    runs["last_stop"] = runs.groupby(person[row[runs["start"]]])["stop"].transform("last")
+    spells = (
+        runs[jobless]
+        .groupby("spell")
+        .agg(
+            start=("start", "first"),
+            stop=("stop", "last"),
+            duration=("weeks", "sum"),
+            job_weeks=("job_before", "first"),
+            ended=("job_after", "last"),
+            record_stop=("record_stop", "first"),
+            last_stop=("last_stop", "first"),
+        )
+    )
+    start, stop = spells["start"].to_numpy(), spells["stop"].to_numpy()
+
+    def has(code: int) -> np.ndarray:
+        weeks = np.flatnonzero(status == code)
+        return np.asarray(np.searchsorted(weeks, stop) > np.searchsorted(weeks, start))
+
+    cut_by = np.where(spells["record_stop"] < spells["last_stop"], "gap", "end of record")
+    dated = pd.DataFrame(
+        {
+            "job_row": row[np.maximum(start - 1, 0)],
+            "first_row": row[start],
+            "last_row": row[stop - 1],
+            "record_end_row": row[spells["record_stop"].to_numpy() - 1],
+            "job_weeks": spells["job_weeks"].to_numpy(),
+            "duration": spells["duration"].to_numpy(),
+            "elapsed": stop - start,
+            "censored": 1 - spells["ended"].to_numpy(int),
+            "censored_by": pd.Series(cut_by, dtype="str").mask(spells["ended"].to_numpy(bool)),
+            "temporary_layoff": has(_ON_LAYOFF),
+            "searched": has(_LOOKING),
+        }
+    )
+    return dated.join(_seams(status, month_ends[months["ends_wave"].to_numpy(bool)] - 1, start))
+
+
+def _runs(status: np.ndarray, breaks: np.ndarray) -> pd.DataFrame:
+    """Return the runs of known weeks of one kind, and whether each `continues` the one before."""
+    kind = (status > 0).astype(np.int8) + (status >= _ON_LAYOFF)
+    start = np.flatnonzero(breaks | np.append(True, kind[1:] != kind[:-1]))
+    stop = np.append(start[1:], len(kind))
+    continues = ~breaks[start] & (kind[start - 1] != _UNKNOWN)
+    runs = pd.DataFrame(
+        {"start": start, "stop": stop, "weeks": stop - start, "kind": kind[start]}
+    ).assign(continues=continues)
+    return runs[runs["kind"] != _UNKNOWN].reset_index(drop=True)
+
+
+def _seams(status: np.ndarray, last_weeks: IntArray, start: IntArray) -> pd.DataFrame:
+    """Return the weeks of each spell, counted as its duration is, that end an interview period."""
+    jobless = status >= _ON_LAYOFF
+    seams = last_weeks[jobless[last_weeks]]
+    spell = np.searchsorted(start, seams, side="right") - 1
+    count = np.cumsum(jobless, dtype=np.int32)
+    order = np.arange(len(spell)) - np.searchsorted(spell, spell)
+    table = np.full((len(start), max(order.max(initial=0) + 1, LEAST_SEAM_COLUMNS)), np.nan)
+    table[spell, order] = count[seams] - count[start[spell]] + 1
+    return pd.DataFrame(table, columns=[f"seam_{n + 1}" for n in range(table.shape[1])])
+
+
+# Applying a sample's conditions in turn, and counting what each removes.
+
+
+ALL = "all spells out of work"
+
+
+def apply_filters(
+    spells: pd.DataFrame, conditions: Mapping[str, pd.Series]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the spells that meet every condition, and how many each `removed` and `left`."""
+    kept = pd.Series(True, spells.index)
+    left = {ALL: len(spells)}
+    for name, met in conditions.items():
+        kept &= met
+        left[name] = int(kept.sum())
+    counts = pd.Series(left).rename_axis("filter")
+    removed = (counts.shift(fill_value=len(spells)) - counts).rename("removed")
+    return spells[kept], removed.to_frame().assign(left=counts)
+
+
+# What a person's months say about each spell: traits, work history, wealth and pay.
+
+
+FULL_TIME_HOURS = 30
+_AT_JOB_LOSS = (
+    *("person", "panel", "wave", "year", "month", "state", "age", "male", "white"),
+    *("married", "schooling", "weight", "ui", "ui_amount"),
+)
+_OF_LOST_JOB = ("occupation", "industry", "end_reason")
+
+
+def describe_spells(dated: pd.DataFrame, months: pd.DataFrame, person: IntArray) -> pd.DataFrame:
+    """Add to the spells of `date_spells` what is known of each."""
+    first, last, job = (dated[f"{name}_row"].to_numpy() for name in ("first", "last", "job"))
+    own_first = np.searchsorted(person, person[first])
+    own_last = np.searchsorted(person, person[first], side="right") - 1
+    status = months[list(STATUS)].to_numpy(np.int8)
+    weeks_worked = ((status == 1) | (status == 2)).sum(axis=1, dtype=np.int8)
+    spells = dated.join(months[list(_AT_JOB_LOSS)].iloc[first].reset_index(drop=True))
+    spells["months_worked"] = _total(weeks_worked > 0, own_first, first - 1)
+    spells["prior_wage"] = _prior_wage(months, person, weeks_worked > 0, first)
+    spells["ever_ui"] = _total(months["ui"] > 0, first, last) > 0
+    for name in ("reported_layoff", "reported_search"):
+        answers = _total(months[name].notna(), first, last)
+        spells[name] = np.where(answers > 0, _total(months[name] > 0, first, last) > 0, np.nan)
+    for name in _OF_LOST_JOB:
+        known = months[name].notna().to_numpy()
+        row = _latest(known, np.maximum(job - 1, own_first), job)
+        row = np.where(row < 0, _earliest(known, first, first), row)
+        spells[name] = months[name].array.take(row, allow_fill=True)
+
+    # Wealth is asked at the interview that ends a wave, so only an earlier wave's precedes a spell.
+    waves = 100 * person + months["wave"].to_numpy(np.int64)
+    wave_first = np.flatnonzero(np.diff(waves, prepend=-1))
+    wave_first = wave_first[np.searchsorted(wave_first, first, side="right") - 1]
+    asked = months["wealth"].notna().to_numpy()
+    before = _latest(asked, own_first, wave_first - 1)
+    row = np.where(before < 0, _earliest(asked, wave_first, own_last), before)
+    spells["wealth"] = _values(months["wealth"], row)
+    spells["liquid_wealth"] = _values(months["liquid_wealth"], row)
+    spells["wealth_before"] = np.where(row < 0, np.nan, before >= 0)
+
+    # Only a month worked in full shows what a job pays.
+    paid = (weeks_worked == months["weeks"].to_numpy()) & (months["job_earnings"] > 0).to_numpy()
+    old = _latest(paid, np.maximum(first - 2, own_first), first - 1)
+    full_time = paid & (months["hours"] >= FULL_TIME_HOURS).to_numpy()
+    new = _earliest(full_time, last + 1, dated["record_end_row"].to_numpy())
+    return spells.assign(
+        old_hours=_values(months["hours"], old),
+        old_pay=_values(months["job_earnings"], old),
+        new_pay=_values(months["job_earnings"], new),
+    )
+
+
+def _prior_wage(
+    months: pd.DataFrame, person: IntArray, worked: BoolArray, first: IntArray
+) -> Array:
+    """Return mean earnings over the months worked among the twelve before, at a yearly rate."""
+    clock = 12 * months["year"].to_numpy(np.int64) + months["month"].to_numpy(np.int64)
+    key = person * (clock.max() + 13) + clock
+    start = np.searchsorted(key, key[first] - 12)
+    earnings = months["earnings"].to_numpy(float)
+    counted = worked & ~np.isnan(earnings)
+    count = _total(counted, start, first - 1)
+    total = _total(np.where(counted, earnings, 0), start, first - 1)
+    return np.round(12 * total / np.where(count > 0, count, np.nan), 2)
+
+
+def _total(values: np.ndarray | pd.Series, low: IntArray, high: IntArray) -> np.ndarray:
+    """Sum over the rows from `low` to `high`, both included."""
+    running = np.append(0, np.cumsum(np.asarray(values)))
+    return np.asarray(running[high + 1] - running[low])
+
+
+def _latest(marked: BoolArray, low: IntArray, high: IntArray) -> IntArray:
+    """Return the last marked row from `low` to `high`, or -1."""
+    rows = np.append(-1, np.flatnonzero(marked))
+    found = rows[np.searchsorted(rows, high, side="right") - 1]
+    return np.where(found >= low, found, -1)
+
+
+def _earliest(marked: BoolArray, low: IntArray, high: IntArray) -> IntArray:
+    """Return the first marked row from `low` to `high`, or -1."""
+    rows = np.append(np.flatnonzero(marked), len(marked))
+    found = rows[np.searchsorted(rows, low)]
+    return np.where(found <= high, found, -1)
+
+
+def _values(column: pd.Series, rows: IntArray) -> Array:
+    return np.where(rows < 0, np.nan, column.to_numpy()[rows]).astype(float)
+
+
+# The fall in monthly pay from a lost job to the next, as in Michelacci and Ruffo's appendix A1.
+
+
+# The appendix defines displacement twice: in its text, and in its list of variables.
+DISPLACEMENT = {
+    "slack-work": ("layoff", "employer closed or sold", "slack work"),
+    "fired": ("layoff", "employer closed or sold", "fired"),
+}
+_AGES = {
+    "all": (18, 65),
+    "20-40": (20, 40),
+    "41-60": (41, 60),
+    "18-29": (18, 29),
+    "30-39": (30, 39),
+    "40-49": (40, 49),
+    "50-65": (50, 65),
+}
+_TWO_MONTHS_IN_WEEKS = 8
+
+
+def wage_loss_by_age(spells: pd.DataFrame, displaced: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the loss in percent by age group, and how many spells each filter removed."""
+    conditions = {
+        "white men aged 18-65": (spells["white"] == 1)
+        & (spells["male"] == 1)
+        & spells["age"].between(*_AGES["all"]),
+        "two months in the job": spells["job_weeks"] >= _TWO_MONTHS_IN_WEEKS,
+        "displaced": spells["end_reason"].isin(DISPLACEMENT[displaced]),
+        "full-time employee": spells["old_hours"] >= FULL_TIME_HOURS,
+    }
+    eligible = np.logical_and.reduce(list(conditions.values()))
+    conditions |= {
+        "first such spell": ~spells["person"].where(eligible).duplicated(),
+        "drew benefits": spells["ever_ui"],
+        "found a full-time job": spells["new_pay"].notna(),
+    }
+    workers, filters = apply_filters(spells, conditions)
+    rows = {}
+    for group, limits in _AGES.items():
+        own = workers[workers["age"].between(*limits)]
+        ratio = own["new_pay"] / own["old_pay"]
+        loss = 100 * (1 - ratio)
+        rows[group] = {
+            "mean": loss.mean(),
+            "se": loss.sem(),
+            "median": loss.median(),
+            "log_points": -100 * np.log(ratio).mean(),
+            "workers": len(own),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("ages"), filters
+
+
+# Unemployment spells from the SIPP, in the sample of Michelacci and Ruffo (2015, appendix A1).
+
 
 # The states that share a code in some panel.
 SMALL_STATES = ("AK", "IA", "ID", "ME", "MT", "ND", "SD", "VT", "WY")

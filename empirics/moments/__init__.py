@@ -1,7 +1,6 @@
 """Business-cycle moments of a union's members."""
 
 from empirics.moments.eurostat import eurostat_moments
-from empirics.moments.model import BusinessCycles
-from empirics.moments.results import Moments
+from empirics.moments.model import BusinessCycles, Moments
 
 __all__ = ["BusinessCycles", "Moments", "eurostat_moments"]

@@ -12,24 +12,33 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from empirics.agents import wording
-from empirics.agents.design import BASELINE, MIDDLE_ALPHA, MIDDLE_SIZE, SIZES, SMALL_ALPHA, Setting
-from empirics.agents.estimates import SHOCK_LABELS, over_runs, with_error
+from empirics.agents.design import (
+    BASELINE,
+    MIDDLE_ALPHA,
+    MIDDLE_SIZE,
+    SHOCK_LABELS,
+    SIZES,
+    SMALL_ALPHA,
+    Setting,
+    over_runs,
+    with_error,
+)
 from empirics.agents.statistics import LABELS
-from empirics.report import style
+from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 
 if TYPE_CHECKING:
-    from empirics.agents.bridge_result import BridgeResult
+    from empirics.agents.bridge import BridgeResult
     from empirics.agents.comparison import SchemeResult
     from empirics.agents.experiments import ExperimentsResult
 
 _LINES = {
-    "none": ("No scheme", style.INK),
-    "iftu": ("IFTU: balanced budget", style.ORANGE),
-    "ffftu": ("FFFTU: may borrow", style.BLUE),
-    "core": ("Core", style.GREEN),
-    "periphery": ("Periphery", style.PURPLE),
+    "none": ("No scheme", page.INK),
+    "iftu": ("IFTU: balanced budget", page.ORANGE),
+    "ffftu": ("FFFTU: may borrow", page.BLUE),
+    "core": ("Core", page.GREEN),
+    "periphery": ("Periphery", page.PURPLE),
 }
 _MAIN = ("volatility", "growth", "crises", "unemployment", "debt", "total_debt")
 _BY_GROUP = ("volatility", "growth", "crises", "debt", "foreign_assets", "net_receipts")
@@ -125,13 +134,13 @@ def bridge_chart(result: BridgeResult) -> Chart:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        axes.axhline(0, color=style.GREY, linewidth=0.8)
-        axes.vlines(runs.index, change["low"], change["high"], color=style.BLUE, alpha=0.5)
-        axes.plot(change["median"], "o", color=style.BLUE, label="Predicted, with its 90% band")
-        axes.plot(change["truth"], "D", color=style.ORANGE, label="True", markersize=5)
+        axes.axhline(0, color=page.GREY, linewidth=0.8)
+        axes.vlines(runs.index, change["low"], change["high"], color=page.BLUE, alpha=0.5)
+        axes.plot(change["median"], "o", color=page.BLUE, label="Predicted, with its 90% band")
+        axes.plot(change["truth"], "D", color=page.ORANGE, label="True", markersize=5)
         axes.set(xlabel="Run", ylabel="Points")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        style.legend_above(figure, axes)
+        page.legend_above(figure, axes)
 
     return Chart("The change in employment's dispersion when the scheme ends", draw)
 
@@ -176,9 +185,9 @@ def _effects_chart(
 
     def draw(figure: Figure) -> None:
         columns = 3 if len(statistics) % 3 == 0 else 2
-        grid = style.panels(figure, len(statistics), columns, height=2.2)
+        grid = page.panels(figure, len(statistics), columns, height=2.2)
         for axes, statistic in zip(grid, statistics, strict=True):
-            axes.axhline(0, color=style.GREY, linewidth=0.8)
+            axes.axhline(0, color=page.GREY, linewidth=0.8)
             panel = estimates.xs(statistic, level="statistic")
             lines = [line for line in _LINES if line in panel.index.unique(0)]
             for side, line in zip((-1, 1), lines, strict=True):
@@ -198,7 +207,7 @@ def _effects_chart(
                 )
             axes.set(title=labels[statistic], xlabel=_ALPHA_AXIS if by_alpha else "Countries")
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-        style.legend_above(figure, grid[0])
+        page.legend_above(figure, grid[0])
 
     return Chart(title, draw, note)
 
@@ -232,16 +241,16 @@ def _response_chart(
     paths = responses.sort_index()
 
     def draw(figure: Figure) -> None:
-        grid = style.panels(figure, 2 * len(sizes), 2, height=2.1)
+        grid = page.panels(figure, 2 * len(sizes), 2, height=2.1)
         cells = [(size, statistic) for size in sizes for statistic in ("gdp", "total_debt")]
         for axes, (size, statistic) in zip(grid, cells, strict=True):
             for scheme in schemes:
                 path = paths.loc[(shock, size, *scheme)].xs(statistic, level="statistic")
                 _band(axes, path, *_LINES[scheme[0]])
             what = "real GDP, %" if statistic == "gdp" else "total debt / yearly GDP, points"
-            axes.axhline(0, color=style.GREY, linewidth=0.8)
+            axes.axhline(0, color=page.GREY, linewidth=0.8)
             axes.set(title=f"Shock of {100 * size:g}%: {what}", xlabel="Quarters since the shock")
-        style.legend_above(figure, grid[0])
+        page.legend_above(figure, grid[0])
 
     return Chart(title, draw, "Gaps from the same run without the shock, with 95% intervals.")
 

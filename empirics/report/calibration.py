@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from empirics.calibration.federation_results import FederationCalibration
-from empirics.calibration.policy import LABELS, PolicyComparison
-from empirics.calibration.results import Calibration
-from empirics.calibration.welfare import METHODS
-from empirics.moments.results import SERIES
-from empirics.report import style
-from empirics.report.page import Block, Bullets, Chart, Section
+from empirics.calibration.europe import RESPONSE_LABELS, RESPONSES, EuropeanStudy
+from empirics.calibration.results import Calibration, FederationCalibration
+from empirics.calibration.welfare import LABELS, METHODS, PolicyComparison, gains_table
+from empirics.moments.model import SERIES, Moments
+from empirics.report import page
+from empirics.report import page as style
+from empirics.report.folder import write_report
+from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
+from fiscalunion.results import Table
+
+# Charts and report sections of a calibration, and of the welfare of transfers in it.
 
 
 def model_against_data_chart(calibration: Calibration) -> Chart:
@@ -69,7 +74,7 @@ def gains_chart(gains: pd.DataFrame, labels: Mapping[str, str]) -> Chart:
         axes = figure.subplots()
         shown = gains[["order_4", "global"]].dropna(axis=1, how="all").rename(columns=METHODS)
         _paired_bars(axes, shown.rename(index=lambda name: textwrap.fill(labels[name], 16)))
-        style.legend_above(figure, axes)
+        page.legend_above(figure, axes)
 
     note = (
         "Percent of lifetime consumption. Where a pair differs, the size of the gain is in doubt."
@@ -95,24 +100,24 @@ def _federation_chart(calibration: FederationCalibration) -> Chart:
     table, targets = calibration.validation, calibration.targets["target"]
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(table), 3, height=1.5 if style.is_narrow(figure) else 2)
+        panels = page.panels(figure, len(table), 3, height=1.5 if page.is_narrow(figure) else 2)
         for axes, (name, row) in zip(panels, table.iterrows(), strict=True):
-            axes.plot(targets.get(name, np.nan), 2, "D", c=style.ORANGE)
+            axes.plot(targets.get(name, np.nan), 2, "D", c=page.ORANGE)
             axes.plot(
                 [row["low"], row["high"]],
                 [1, 1],
-                c=style.GREEN,
+                c=page.GREEN,
                 lw=8,
                 alpha=0.3,
                 solid_capstyle="butt",
             )
-            axes.plot(row["model"], 1, "o", c=style.GREEN)
-            axes.plot(row["data"], 0, "s", c=style.BLUE)
-            axes.axvline(row["data"], c=style.BLUE, lw=0.8, ls=":")
+            axes.plot(row["model"], 1, "o", c=page.GREEN)
+            axes.plot(row["data"], 0, "s", c=page.BLUE)
+            axes.axvline(row["data"], c=page.BLUE, lw=0.8, ls=":")
             axes.set(title=calibration.label(name).replace(" growth", ""), ylim=(-0.6, 2.6))
             rows = ["Actual", "Model, rule on", "Target: no rule"]
             axes.set_yticks(
-                range(3), rows if axes is panels[0] or style.is_narrow(figure) else [""] * 3
+                range(3), rows if axes is panels[0] or page.is_narrow(figure) else [""] * 3
             )
             axes.margins(x=0.12)
             axes.locator_params("x", nbins=4)
@@ -139,10 +144,138 @@ def _cycle_chart(calibration: Calibration) -> Chart:
     def draw(figure: Figure) -> None:
         kinds = {"sd": "Standard deviation (%)", "corr_y": "Correlation with GDP"}
         held = [kind for kind in kinds if moments.index.str.endswith(kind).any()]
-        panels = style.panels(figure, len(held), 2, height=2.9)
+        panels = page.panels(figure, len(held), 2, height=2.9)
         for axes, kind in zip(panels, held, strict=True):
             draw_kind(axes, kind, kinds[kind])
-        style.legend_above(figure, panels[0])
+        page.legend_above(figure, panels[0])
 
     note = "* A target. The model has one shock, so its series move closely together."
     return Chart("Model against data", draw, note)
+
+
+# The chart and the report of business-cycle moments.
+
+
+def volatility_chart(moments: Moments) -> Chart:
+    """Chart each country's standard deviations beside their weighted mean."""
+    by_country = moments.by_country["sd"].unstack()
+    preferred = [name for name in ("y", "lprod", "urate") if name in by_country]
+    names = preferred or list(by_country)
+
+    def draw(figure: Figure) -> None:
+        panels = style.panels(figure, len(names), 3, height=0.8 + 0.18 * len(by_country))
+        for axes, name in zip(panels, names, strict=True):
+            values = by_country[name].dropna().sort_values()
+            axes.barh(values.index.astype(str), values, height=0.65)
+            axes.axvline(moments.sd[name], c=style.ORANGE, ls="--", label="Weighted mean")
+            axes.set(title=SERIES[name], xlabel="Standard deviation (%)")
+            axes.margins(y=0.02)
+            axes.grid(False, axis="y")
+        style.legend_above(figure, panels[0])
+
+    return Chart("How large each country's cycles are", draw)
+
+
+def moments_section(moments: Moments) -> Section:
+    """Return the moments as a section of a report."""
+    summary = moments.summary()
+    chart = [volatility_chart(moments)] if len(moments.weights) > 1 else []
+    blocks: list[Block] = [summary.lead, *chart, *summary.tables, Bullets(summary.notes)]
+    return Section("The business cycles", blocks)
+
+
+def write_moments_report(moments: Moments, out: str | Path) -> Path:
+    """Write the report of `moments` into a folder, and return the page's path."""
+    sizes = ", ".join(f"{SERIES[name]} {sd:.1f}%" for name, sd in moments.sd.dropna().items())
+    page = Page(
+        title=f"Business cycles: {moments.scope}",
+        answer=f"Standard deviations around trend: {sizes}.",
+        certainty="These describe one sample, with few cycles, and depend on the choice of trend.",
+        sections=[moments_section(moments)],
+    )
+    options = {"years": moments.years, "detrend": moments.detrend}
+    return write_report(out, page, {"moments": moments}, options=options, inputs=moments.files)
+
+
+# The report of the European study.
+
+
+def european_page(study: EuropeanStudy) -> Page:
+    """Return the report of a European study."""
+    gains = study.gains
+    blocks: list[Block] = [
+        "The union pays a member state when its unemployment rises above its own past average, "
+        "and collects when it falls below. The scheme breaks even over time."
+    ]
+    if study.schemes:
+        blocks += [gains_chart(gains, RESPONSE_LABELS), gains_table(gains, RESPONSE_LABELS)]
+        blocks += [_slope_chart(study), _scheme_table(study)]
+    figures = [
+        KeyFigure(
+            f"{gain['order_4']:.2f}%",
+            f"gain if members {RESPONSES[name]}{'' if gain['checked'] else ' (not confirmed)'}",
+        )
+        for name, gain in gains.iterrows()
+    ]
+    return Page(
+        title=study.summary().title,
+        answer=study.answer,
+        certainty=study.certainty,
+        sections=[
+            Section("The best scheme", [*blocks, Bullets(study.notes)]),
+            calibration_section(study.calibration),
+            moments_section(study.moments),
+        ],
+        key_figures=figures,
+    )
+
+
+def write_european_report(study: EuropeanStudy, out: str | Path) -> Path:
+    """Write the report and `parameters.toml` into a folder, and return the page's path."""
+    moments = study.moments
+    options = {
+        "countries": moments.weights.index,
+        "years": moments.years,
+        "detrend": moments.detrend,
+    }
+    return write_report(
+        out,
+        european_page(study),
+        study.to_dict(),
+        options=options,
+        seed=study.seed,
+        inputs=moments.files,
+        extra_files={"parameters.toml": study.calibration.to_toml()},
+    )
+
+
+def _slope_chart(study: EuropeanStudy) -> Chart:
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for name, scheme in study.schemes.items():
+            axes.plot(scheme.profile, marker=".", label=RESPONSE_LABELS[name])
+        axes.set(xlabel="Slope of the payout", ylabel="Gain (% of consumption)")
+        page.legend_above(figure, axes)
+
+    return Chart(
+        "How much the scheme's generosity matters",
+        draw,
+        "Linear schemes, at order 4. At a slope of one, each further person out of work brings "
+        "the state one worker's output.",
+    )
+
+
+def _scheme_table(study: EuropeanStudy) -> Table:
+    columns = {
+        RESPONSE_LABELS[name]: {
+            "Slope at a gap of zero": scheme.parameters.phi1,
+            "Nearly as good from a slope of": scheme.flat_range[0],
+            "Benefit in autarky": scheme.economies.loc["b", "autarky"],
+            "Benefit under the scheme": scheme.economies.loc["b", "scheme"],
+            "Mean employment in autarky": scheme.economies.loc["mean_employment", "autarky"],
+            "Mean employment under the scheme": scheme.economies.loc["mean_employment", "scheme"],
+        }
+        for name, scheme in study.schemes.items()
+    }
+    note = "Benefits are in units of one worker's output. results.json has each scheme in full."
+    return Table("The best schemes", pd.DataFrame(columns).rename_axis("Measure"), note)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from empirics.micro.hazard_result import HazardResult
-from empirics.report import style
+from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 
 _QUARTILES = {"q1": "Poorest", "q2": "Second", "q3": "Third", "q4": "Richest"}
@@ -24,9 +24,7 @@ def elasticity_by_age_chart(result: HazardResult) -> Chart:
             bands.index, bands["low"], bands["high"], alpha=0.15, lw=0, label="95% interval"
         )
         axes.plot(bands.index, bands["coef"], marker="o", label="Within five years of this age")
-        axes.axhline(
-            result.elasticity.loc["all", "coef"], c=style.ORANGE, ls="--", label="All ages"
-        )
+        axes.axhline(result.elasticity.loc["all", "coef"], c=page.ORANGE, ls="--", label="All ages")
         axes.set(xlabel="Age at job loss", xticks=bands.index)
         _finish_elasticities(figure, axes)
 
@@ -66,7 +64,7 @@ def survival_chart(result: HazardResult) -> Chart:
         splits["By quartile of liquid wealth"] = _QUARTILES
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(splits), 2, height=3)
+        panels = page.panels(figure, len(splits), 2, height=3)
         for axes, (title, groups) in zip(panels, splits.items(), strict=True):
             for group, label in groups.items():
                 _draw_curve(axes, result.survival[result.survival["group"] == group], label)
@@ -117,9 +115,9 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, label: str) -> None:
 
 
 def _finish_elasticities(figure: Figure, axes: Axes) -> None:
-    axes.axhline(0, c=style.GREY, lw=0.8)
+    axes.axhline(0, c=page.GREY, lw=0.8)
     axes.set_ylabel("Elasticity of the hazard")
-    style.legend_above(figure, axes)
+    page.legend_above(figure, axes)
 
 
 def _titled(title: str, result: HazardResult) -> str:

@@ -13,25 +13,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from empirics.life_cycle.files import parameters_toml
-from empirics.report import style
+from empirics.report import page
 from empirics.report.export import to_csv
 from empirics.report.folder import write_report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 from structural.life_cycle import Evaluation, OptimalBenefits
-from structural.life_cycle.calibration.fit import SIMULATED, parameters_table, targets_table
-from structural.life_cycle.policy.reforms import LABELS
+from structural.life_cycle.calibration import SIMULATED, parameters_table, targets_table
+from structural.life_cycle.reforms import LABELS
 
 _LINES: dict[str, dict[str, Any]] = {
-    "today": {"color": style.GREY, "ls": "--"},
-    "flat": {"color": style.ORANGE, "ls": ":"},
-    "by_age": {"color": style.BLUE, "lw": 2.4},
-    "by_age_with_taxes": {"color": style.GREEN},
-    "separate_budgets": {"color": style.ORANGE},
-    "natural_limit": {"color": style.GREEN},
-    "wage_loss_none": {"color": style.PURPLE, "ls": ":"},
-    "wage_loss_flat": {"color": style.GREY, "ls": "--"},
-    "wage_loss_doubled": {"color": style.RED, "ls": "-."},
+    "today": {"color": page.GREY, "ls": "--"},
+    "flat": {"color": page.ORANGE, "ls": ":"},
+    "by_age": {"color": page.BLUE, "lw": 2.4},
+    "by_age_with_taxes": {"color": page.GREEN},
+    "separate_budgets": {"color": page.ORANGE},
+    "natural_limit": {"color": page.GREEN},
+    "wage_loss_none": {"color": page.PURPLE, "ls": ":"},
+    "wage_loss_flat": {"color": page.GREY, "ls": "--"},
+    "wage_loss_doubled": {"color": page.RED, "ls": "-."},
 }
 _VARIANTS = list(_LINES)[4:]
 _OUTCOMES = {
@@ -61,13 +61,13 @@ def benefits_and_taxes_chart(result: OptimalBenefits) -> Chart:
     """Chart the best benefits and taxes when both vary by age."""
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, 2, 2, height=3)
+        panels = page.panels(figure, 2, 2, height=3)
         for axes, column, title in zip(
             panels, ("replacement_rate", "tax"), ("Benefit", "Tax on wages"), strict=True
         ):
             _draw_lines(axes, result.schedule(column), ["today", "by_age_with_taxes"], percent=True)
             axes.set_title(title)
-        style.legend_above(figure, panels[0])
+        page.legend_above(figure, panels[0])
 
     return Chart("When taxes vary by age too", draw, "A negative tax is a wage subsidy.")
 
@@ -83,12 +83,12 @@ def redistribution_chart(evaluation: Evaluation) -> Chart:
     }
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, 2, 2, height=3)
+        panels = page.panels(figure, 2, 2, height=3)
         for axes, (title, lines) in zip(panels, pairs.items(), strict=True):
             for (column, label), dashes in zip(lines.items(), ("-", "--"), strict=True):
                 axes.plot(evaluation.by_age[column], ls=dashes, label=label)
             axes.set(title=title, xlabel="Age")
-            axes.axhline(0, color=style.GREY, lw=0.8)
+            axes.axhline(0, color=page.GREY, lw=0.8)
             axes.legend()
 
     return Chart(
@@ -104,13 +104,13 @@ def life_cycle_chart(result: OptimalBenefits) -> Chart:
     """Chart unemployment, consumption, assets and pay by age, today and under the reforms."""
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(_OUTCOMES), 2, height=2.3)
+        panels = page.panels(figure, len(_OUTCOMES), 2, height=2.3)
         for axes, (column, title) in zip(panels, _OUTCOMES.items(), strict=True):
             percent = column in ("unemployment", "consumption_loss")
             reforms = ["today", "by_age", "by_age_with_taxes"]
             _draw_lines(axes, result.schedule(column), reforms, percent=percent)
             axes.set_title(title)
-        style.legend_above(figure, panels[0])
+        page.legend_above(figure, panels[0])
 
     note = "Money is in quarterly starting wages. Everyone enters without a job or assets."
     return Chart("A cohort's working life", draw, note)
@@ -183,7 +183,7 @@ def _rates_chart(
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         _draw_lines(axes, result.schedule(), reforms, percent=True)
-        style.legend_above(figure, axes)
+        page.legend_above(figure, axes)
 
     return Chart(title, draw, note)
 

@@ -6,16 +6,80 @@ import base64
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from empirics.report import style
 from fiscalunion import __version__
 from fiscalunion.results import Summary, Table
+
+# The look that all charts share.
+
+
+# Told apart in grey scale and with the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, RED = "#1f4e79", "#d9730d", "#2a8c74", "#8a5fa8", "#b23a48"
+INK, GREY, FAINT = "#1c2430", "#66707d", "#e3e6ea"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
+
+WIDE_INCHES, NARROW_INCHES = 8.0, 3.9
+
+RC: dict[str, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.labelcolor": GREY,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.left": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.size": 9.5,
+    "grid.color": FAINT,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "svg.hashsalt": "fiscalunion",
+    "text.color": INK,
+    "text.parse_math": False,  # A region's name may hold dollar signs.
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "ytick.left": False,
+}
+
+
+def is_narrow(figure: Figure) -> bool:
+    """Tell whether the figure is the one for phones."""
+    return figure.get_figwidth() < WIDE_INCHES
+
+
+def panels(
+    figure: Figure, count: int, columns: int, *, narrow_columns: int = 1, height: float = 2.5
+) -> list[Axes]:
+    """Lay out `count` axes, each `height` inches tall, in fewer columns on a phone."""
+    columns = min(count, narrow_columns if is_narrow(figure) else columns)
+    rows = -(-count // columns)
+    figure.set_figheight(rows * height + 0.4)
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def legend_above(figure: Figure, axes: Axes) -> None:
+    """Put the legend of `axes` above the whole figure, where it hides no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper left", ncols=1 if is_narrow(figure) else 3)
+
+
+# The parts of a report, and their rendering as one HTML file that works offline.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +92,8 @@ class Chart:
 
     def figure(self, *, narrow: bool = False) -> Figure:
         """Draw the chart on a matplotlib figure, to change or save as you like."""
-        with matplotlib.rc_context(style.RC):  # type: ignore[arg-type]
-            size = (style.NARROW_INCHES, 3.6) if narrow else (style.WIDE_INCHES, 4.0)
+        with matplotlib.rc_context(RC):  # type: ignore[arg-type]
+            size = (NARROW_INCHES, 3.6) if narrow else (WIDE_INCHES, 4.0)
             figure = Figure(figsize=size, layout="constrained")
             self.draw(figure)
         return figure
@@ -37,7 +101,7 @@ class Chart:
     def data_uri(self, *, narrow: bool = False) -> str:
         """Return the chart as an SVG image that HTML can hold in place."""
         image = io.BytesIO()
-        with matplotlib.rc_context(style.RC):  # type: ignore[arg-type]
+        with matplotlib.rc_context(RC):  # type: ignore[arg-type]
             figure = self.figure(narrow=narrow)
             # Laid out here, savefig need not draw the whole figure an extra time to do it.
             FigureCanvasAgg(figure)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from empirics.parameter_file import parameters_toml
-from empirics.report import style
+from empirics.report import page
 from empirics.report.folder import write_report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from structural.perturbation import Solution
@@ -42,16 +42,16 @@ def impulse_chart(solutions: Mapping[str, Solution], months: int = 120) -> Chart
 
     def draw(figure: Figure) -> None:
         names = (*_RELATIVE, *_SHARES_OF_GDP)
-        panels = style.panels(figure, len(names), 3, narrow_columns=2, height=1.7)
+        panels = page.panels(figure, len(names), 3, narrow_columns=2, height=1.7)
         for axes, name in zip(panels, names, strict=True):
             for label, solution in solutions.items():
                 base = solution.steady_state[name if name in _RELATIVE else "gdp"]
                 axes.plot((100 * responses[label][name] / base).round(10), label=label.capitalize())
-            axes.axhline(0, color=style.GREY, linewidth=0.6)
+            axes.axhline(0, color=page.GREY, linewidth=0.6)
             axes.set_title(LABELS[name])
-        figure.supxlabel("Months after the shock", fontsize="medium", color=style.GREY)
+        figure.supxlabel("Months after the shock", fontsize="medium", color=page.GREY)
         if len(solutions) > 1:
-            style.legend_above(figure, panels[0])
+            page.legend_above(figure, panels[0])
 
     note = (
         "Productivity falls by one standard deviation. Percent of each variable's steady state; "
@@ -66,7 +66,7 @@ def payout_chart(result: SchemeGain) -> Chart:
     months = 100 * solution.simulate(12_000, seed=result.seed)[::20] / solution.steady_state["gdp"]
 
     def draw(figure: Figure) -> None:
-        by_gap, by_gdp = style.panels(figure, 2, 2, height=2.8)
+        by_gap, by_gdp = page.panels(figure, 2, 2, height=2.8)
         by_gap.plot(100 * result.payout["gap"], result.payout["percent_of_gdp"])
         by_gap.set(xlabel="Unemployment gap, points", ylabel="Net transfers, % of GDP")
         by_gdp.plot(months["gdp"] - 100, months["net"], ".", markersize=3, alpha=0.5)
@@ -81,10 +81,10 @@ def slope_chart(result: BestScheme) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.plot(result.profile, label="Linear schemes")
-        axes.axhline(result.welfare_gain_percent, color=style.ORANGE, ls="--", label="Best scheme")
-        axes.axvspan(*result.flat_range, color=style.FAINT, label="Flat range")
+        axes.axhline(result.welfare_gain_percent, color=page.ORANGE, ls="--", label="Best scheme")
+        axes.axvspan(*result.flat_range, color=page.FAINT, label="Flat range")
         axes.set(xlabel="Payout per unit of the gap", ylabel="Gain, % of consumption")
-        style.legend_above(figure, axes)
+        page.legend_above(figure, axes)
 
     return Chart("How much the slope matters", draw)
 

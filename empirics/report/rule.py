@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from data_loaders.regions import us_state
-from empirics.report import style
+from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 
 if TYPE_CHECKING:
-    from empirics.rule import RuleResult
+    from empirics.federation.rule.results import RuleResult
 
 _TITLES = {"n": "Employment (ϑn)", "w": "Wage (ϑw)", "b": "Assets (ϑb)"}
 _MOST_LABELS = 60
@@ -31,17 +31,17 @@ def rule_scatter(result: RuleResult) -> Chart:
     x, y = 100 * data["n+w"], 100 * data["s"]
 
     def draw(figure: Figure) -> None:
-        narrow = style.is_narrow(figure)
+        narrow = page.is_narrow(figure)
         figure.set_figheight(4.4 if narrow else 5.0)
         axes = figure.subplots()
         largest = min(250 if narrow else 700, 3000 * data["weight"].max() * (2 - narrow))
         areas = 6 + largest * data["weight"] / data["weight"].max()
-        axes.scatter(x, y, areas, color=style.BLUE, alpha=0.35, linewidths=0)
+        axes.scatter(x, y, areas, color=page.BLUE, alpha=0.35, linewidths=0)
         ends = np.array([x.min(), x.max()])
-        axes.plot(ends, result.income_slope * ends, color=style.ORANGE)
+        axes.plot(ends, result.income_slope * ends, color=page.ORANGE)
         axes.margins(0.07)
         axes.set_xlabel("Growth of labour income, % against the union")
-        axes.set_title("Growth of net transfers, % against the union", color=style.GREY)
+        axes.set_title("Growth of net transfers, % against the union", color=page.GREY)
         figure.draw_without_rendering()  # Labels are placed on the final layout.
         _label_points(axes, x, y, areas, data["weight"])
 
@@ -62,17 +62,15 @@ def rule_rolling(result: RuleResult) -> Chart:
     window = result.window
 
     def draw(figure: Figure) -> None:
-        grid = style.panels(
-            figure, coef.shape[1], 3, height=1.9 if style.is_narrow(figure) else 2.6
-        )
+        grid = page.panels(figure, coef.shape[1], 3, height=1.9 if page.is_narrow(figure) else 2.6)
         for axes, term in zip(grid, coef.columns, strict=True):
-            colours = [style.ORANGE if y == window.base_year else style.BLUE for y in coef.index]
-            axes.axhline(0, color=style.GREY, linewidth=0.8)
+            colours = [page.ORANGE if y == window.base_year else page.BLUE for y in coef.index]
+            axes.axhline(0, color=page.GREY, linewidth=0.8)
             axes.vlines(coef.index, low[term], high[term], colors=colours, alpha=0.45)
             axes.scatter(coef.index, coef[term], 16, colours, zorder=3)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
             axes.set_title(_TITLES[term])
-        figure.supxlabel("First year of the window", color=style.GREY, fontsize=9.5)
+        figure.supxlabel("First year of the window", color=page.GREY, fontsize=9.5)
 
     return Chart(
         "The rule in other windows",
@@ -91,18 +89,18 @@ def rule_without_each(result: RuleResult) -> Chart:
     shown = "" if len(order) == len(without) else f" The {len(order)} of most leverage are shown."
 
     def draw(figure: Figure) -> None:
-        grid = style.panels(
-            figure, without.shape[1], 3, height=2.2 if style.is_narrow(figure) else 2.7
+        grid = page.panels(
+            figure, without.shape[1], 3, height=2.2 if page.is_narrow(figure) else 2.7
         )
         for axes, term in zip(grid, without.columns, strict=True):
             row, values = result.benchmark.terms.loc[term], without.loc[order.index, term]
             for end in ("low", "high"):
-                axes.axhline(row[end], color=style.ORANGE, linewidth=0.8, linestyle="--")
-            axes.axhline(row["coef"], color=style.ORANGE, linewidth=1.2)
-            axes.scatter(order, values, 14, style.BLUE, alpha=0.7, linewidths=0, zorder=3)
+                axes.axhline(row[end], color=page.ORANGE, linewidth=0.8, linestyle="--")
+            axes.axhline(row["coef"], color=page.ORANGE, linewidth=1.2)
+            axes.scatter(order, values, 14, page.BLUE, alpha=0.7, linewidths=0, zorder=3)
             axes.margins(x=0.1)
             axes.set_title(_TITLES[term])
-        figure.supxlabel("Leverage of the region left out", color=style.GREY, fontsize=9.5)
+        figure.supxlabel("Leverage of the region left out", color=page.GREY, fontsize=9.5)
         figure.draw_without_rendering()
         for axes, term in zip(grid, without.columns, strict=True):
             values = without.loc[order.index, term]

@@ -8,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from empirics.report import style
+from empirics.federation.sharing.comparison import SharingComparison
+from empirics.federation.sharing.model import LABELS, TITLE, RiskSharingResult
+from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
-from empirics.sharing import RiskSharingResult, SharingComparison
-from empirics.sharing.channels import LABELS
-from empirics.sharing.result import TITLE
 
 _COLOURS = {
-    "markets": style.BLUE,
-    "fiscal": style.ORANGE,
-    "saving": style.GREEN,
-    "unsmoothed": style.GREY,
+    "markets": page.BLUE,
+    "fiscal": page.ORANGE,
+    "saving": page.GREEN,
+    "unsmoothed": page.GREY,
 }
 _METHOD = (
     "Income passes through four stages: output, primary income, disposable income and "
@@ -48,29 +47,29 @@ def sharing_chart(result: RiskSharingResult | SharingComparison) -> Chart:
     )
 
     def draw(figure: Figure) -> None:
-        narrow = style.is_narrow(figure)
+        narrow = page.is_narrow(figure)
         # A merged channel gets a row only for the unions that report it or its parts.
         rows = [np.flatnonzero(shares[channel.name].notna()) for channel in channels]
         heights = [len(positions) + 0.4 for positions in rows]
         figure.set_figheight((0.3 if narrow else 0.24) * sum(heights) + 0.33 * len(rows) + 0.6)
         grid = figure.subplots(len(rows), sharex=True, height_ratios=heights, squeeze=False)
         for axes, channel, positions in zip(grid[:, 0], channels, rows, strict=True):
-            colour = _COLOURS[channel.parts[0]] if len(channel.parts) == 1 else style.PURPLE
+            colour = _COLOURS[channel.parts[0]] if len(channel.parts) == 1 else page.PURPLE
             for place, position in enumerate(positions):
                 share = end = shares[channel.name].iloc[position]
                 axes.barh(place, share, 0.7, color=colour, alpha=0.75)
                 if channel.name in unions[position].shares.index:
                     low, end = 100 * unions[position].shares.loc[channel.name, ["low", "high"]]
-                    axes.hlines(place, low, end, color=style.INK, linewidth=1.1)
+                    axes.hlines(place, low, end, color=page.INK, linewidth=1.1)
                 label = _percent(share)
                 axes.annotate(
                     label, (max(end, 0), place), (4, 0), textcoords="offset points", va="center"
                 )
             names = [_fit(unions[position].label, narrow) for position in positions]
-            axes.set_yticks(range(len(positions)), names, color=style.INK, linespacing=0.9)
+            axes.set_yticks(range(len(positions)), names, color=page.INK, linespacing=0.9)
             axes.set_ylim(len(positions) - 0.4, -0.6)
             axes.set_title(textwrap.fill(channel.label, 26 if narrow else 80), fontweight="bold")
-            axes.axvline(0, color=style.GREY, linewidth=0.8)
+            axes.axvline(0, color=page.GREY, linewidth=0.8)
             axes.grid(axis="y", visible=False)
             axes.grid(axis="x")
             axes.spines["bottom"].set_visible(False)

@@ -5,17 +5,59 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from empirics.calibration import EuropeanStudy
-from empirics.counterfactual import wording
-from empirics.report.beside_the_paper import beside_the_paper
-from empirics.report.calibration import calibration_section, policy_section
-from empirics.report.counterfactual import sections
-from empirics.report.europe import write_european_report
+from empirics.federation.counterfactual import results
+from empirics.federation.options import Window
+from empirics.federation.study import StudyResult
+from empirics.report import counterfactual
+from empirics.report.calibration import calibration_section, policy_section, write_european_report
 from empirics.report.export import to_csv
 from empirics.report.folder import write_report
 from empirics.report.page import Block, Bullets, KeyFigure, Page, Section
 from empirics.report.rule import rule_sections
-from empirics.study.results import StudyResult
+from fiscalunion.results import Table
+
+# The US study's main figures beside those that Beraja (2016) publishes.
+
+
+_PAPERS_WINDOW = Window(2006, 2008, 2010, 2011)
+_PUBLISHED_RULES = {
+    ("ols", "n"): -1.6,
+    ("ols", "w"): -0.9,
+    ("ols", "b"): -0.03,
+    ("ols_income", "n"): -1.25,
+    ("iv_house_prices", "n"): -1.1,
+    ("iv_house_prices", "b"): -0.03,
+}
+
+
+def beside_the_paper(study: StudyResult) -> Table | None:
+    """Return the comparison, or None unless the study asks the paper's question of US files."""
+    result, estimates = study.counterfactual, study.rule.estimates
+    setting, sd = result.setting, result.employment_sd
+    same_question = setting.ends_transfers and setting.weighting == "population"
+    if study.us is None or setting.window != _PAPERS_WINDOW or not same_question:
+        return None
+    rows = {
+        "Spread of employment in 2010, percent": (sd["actual"], 2.6),
+        "The same without transfers": (sd["median"], 3.5),
+        "Stationary spread, without over with": (result.shocks.stationary_ratio["median"], 1.4),
+    }
+    for (name, term), published in _PUBLISHED_RULES.items():
+        if name in estimates:
+            rows[f"{estimates[name].label}: ϑ{term}"] = (estimates[name].coef[term], published)
+    note = (
+        "The paper's wage index and its net worth by state are not public, and it gives no "
+        "uncertainty for its counterfactual. Rules in n + w have ϑw equal to ϑn."
+    )
+    frame = pd.DataFrame.from_dict(rows, orient="index", columns=["Ours", "Beraja (2016)"])
+    return Table("Beside the paper", frame, note, digits=2)
+
+
+# The report of the whole study.
+
 
 _METHOD = (
     "The method is that of Beraja (2016), with the regions' budget imposed in estimation. It holds "
@@ -53,7 +95,7 @@ def study_page(study: StudyResult) -> Page:
     """Lay out the answer, then the evidence, then the checks and the assumptions."""
     result, window = study.counterfactual, study.counterfactual.window
     rule, rule_checks = rule_sections(study.rule)
-    figures = sections.key_figures(result)
+    figures = counterfactual.key_figures(result)
     if study.true_employment_sd is not None:
         figures.append(
             KeyFigure(f"{study.true_employment_sd:.2f}%", "True answer, known in a simulation")
@@ -68,20 +110,20 @@ def study_page(study: StudyResult) -> Page:
     published = beside_the_paper(study)
     return Page(
         title=f"What federal transfers did for {place}, {window.base_year}–{window.year}",
-        answer=wording.answer(result),
-        certainty=wording.certainty(result),
+        answer=results.answer(result),
+        certainty=results.certainty(result),
         key_figures=figures,
         banner=study.simulation_notice,
         sections=[
             Section("In brief", [Bullets(study.findings), *([published] if published else [])]),
-            sections.answer_section(result),
-            sections.certainty_section(result),
+            counterfactual.answer_section(result),
+            counterfactual.certainty_section(result),
             rule,
-            sections.shocks_section(result),
+            counterfactual.shocks_section(result),
             *([calibration_section(study.structural)] if study.structural else []),
             *([policy_section(study.policy)] if study.policy else []),
             replace(rule_checks, fold_tables=True),
-            sections.diagnostics_section(result),
+            counterfactual.diagnostics_section(result),
             _assumptions(study),
         ],
     )

@@ -4,8 +4,7 @@
 here and in the modules below, are the paper's equations. A period is a quarter.
 """
 
-from structural.agent_based.parameters import Parameters
-from structural.agent_based.scenario import Scheme, Shock
+from structural.agent_based.parameters import Parameters, Scheme, Shock
 from structural.agent_based.simulation import Simulation
 
 __all__ = ["Parameters", "Scheme", "Shock", "Simulation"]

@@ -2,16 +2,140 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
 
 from fiscalunion.numerics import Array, IntArray, compiled
+from structural.agent_based import state
 from structural.agent_based.draws import Purpose, Stream, shuffled, uniform
-from structural.agent_based.founding import with_room
-from structural.agent_based.ledger import Flow, move_account, pay
-from structural.agent_based.records import Records, layout
-from structural.agent_based.state import LOCAL, TRADABLE, Country, Economy, Firm, Sector
+from structural.agent_based.markets import free_cash
+from structural.agent_based.parameters import Parameters
+from structural.agent_based.state import (
+    LOCAL,
+    ROOT,
+    TRADABLE,
+    Account,
+    Country,
+    Economy,
+    Firm,
+    Flow,
+    Ledger,
+    Records,
+    Sector,
+    Treasury,
+    layout,
+    move_account,
+    pay,
+)
+
+# The economy before its first period, and making room as companies multiply.
+
+
+_FIRST_PLACES = 4
+
+
+def empty_economy(parameters: Parameters, rng: np.random.Generator) -> Economy:
+    """Return households and public bodies with empty balance sheets, and no companies."""
+    countries, size = parameters.countries, parameters.households
+    treasuries = _treasuries(parameters)
+
+    households = np.zeros((countries, size), layout(state.Household))
+    households["account"] = 3 * len(treasuries) + np.arange(households.size).reshape(-1, size)
+    households["country"] = np.arange(countries)[:, None]
+    taste = rng.uniform(0, 2 * np.pi, households.shape)
+    households["taste_x"], households["taste_y"] = np.cos(taste), np.sin(taste)
+    households["reservation_wage"] = 1.0
+
+    accounts = np.zeros(3 * len(treasuries) + households.size, layout(Account))
+    for body in ("central_bank", "account", "registrar"):
+        accounts["country"][treasuries[body]] = np.arange(countries + 1)
+    for body in ("account", "registrar"):
+        accounts["keeper"][treasuries[body]] = treasuries["central_bank"]
+    accounts["country"][households["account"]] = households["country"]
+    accounts["keeper"][households["account"]] = treasuries["central_bank"][:-1, None]
+
+    sectors = np.ones((countries, 2), layout(state.Sector))
+    aggregates = np.zeros(countries, layout(state.Country))
+    for name in ("price", "productivity", "wage", "unemployment"):
+        aggregates[name] = 1.0
+    journal = np.zeros((countries + 1, len(Flow)))
+    economy = Economy(
+        parameters=np.array([dataclasses.astuple(parameters)], layout(Parameters)),
+        union=np.array([(0, parameters.neutral_rate, 0.0, 0)], layout(state.Union)),
+        streams=np.zeros(len(Purpose), layout(Stream)),
+        ledger=Ledger(accounts, journal, journal.copy()),
+        households=households,
+        firms=np.zeros((countries, 0), layout(state.Firm)),
+        banks=np.zeros((countries, 0), layout(state.Bank)),
+        stakes=np.zeros(0, layout(state.Stake)),
+        bonds=np.zeros((countries, 0, countries + 1)),
+        treasuries=treasuries,
+        sectors=sectors,
+        countries=aggregates,
+    )
+    return with_room(economy)
+
+
+def with_room(economy: Economy) -> Economy:
+    """Return the economy with room in every country for one more firm or bank and its owners."""
+    ledger, firms, banks, stakes = economy.ledger, economy.firms, economy.banks, economy.stakes
+    if firms["alive"].all(axis=1).any():
+        firms, ledger = _more_places(firms, ledger)
+    if banks["alive"].all(axis=1).any():
+        banks, ledger = _more_places(banks, ledger)
+    if economy.union[0]["stakes_used"] + economy.households.shape[1] > len(stakes):
+        stakes, used = _packed(stakes, ledger.accounts, economy.households.size)
+        economy.union[0]["stakes_used"] = used
+    bonds = _widened(economy.bonds, banks.shape[1])
+    return economy._replace(ledger=ledger, firms=firms, banks=banks, stakes=stakes, bonds=bonds)
+
+
+def _treasuries(parameters: Parameters) -> Records:
+    count = parameters.countries + 1
+    treasuries = np.zeros(count, layout(state.Treasury))
+    treasuries["central_bank"] = [*range(1, count), ROOT]
+    treasuries["account"] = count + np.arange(count)
+    treasuries["registrar"] = 2 * count + np.arange(count)
+    treasuries["spending"][:-1] = parameters.real_spending * parameters.households
+    treasuries["next_tax_rate"][:-1] = parameters.first_tax_rate
+    treasuries["bond_rate"] = parameters.first_bond_rate
+    return treasuries
+
+
+def _more_places(companies: Records, ledger: Ledger) -> tuple[Records, Ledger]:
+    """Add vacant places to each country's row, and an account for each place."""
+    countries, places = companies.shape
+    companies = _widened(companies, places + max(_FIRST_PLACES, places // 4))
+    added = companies[:, places:]
+    added["country"] = np.arange(countries)[:, None]
+    added["account"] = len(ledger.accounts) + np.arange(added.size).reshape(added.shape)
+    accounts = _widened(ledger.accounts[None], len(ledger.accounts) + added.size)[0]
+    accounts["country"][added["account"]] = added["country"]
+    return companies, ledger._replace(accounts=accounts)
+
+
+def _packed(stakes: Records, accounts: Records, spare: int) -> tuple[Records, int]:
+    """Drop the stakes of closed companies. Returns a table with room to spare, and its use."""
+    first, last = accounts["first_stake"], accounts["last_stake"]
+    counts = last - first
+    ends = counts.cumsum()
+    used = int(ends[-1])
+    packed = np.zeros(2 * used + spare, stakes.dtype)
+    packed[:used] = stakes[np.arange(used) + np.repeat(last - ends, counts)]
+    first[:], last[:] = ends - counts, ends
+    return packed, used
+
+
+def _widened(rows: Records, width: int) -> Records:
+    wider = np.zeros((rows.shape[0], width, *rows.shape[2:]), rows.dtype)
+    wider[:, : rows.shape[1]] = rows
+    return wider
+
+
+# Entry: households pool their savings to found firms and banks (section 3.1.6).
+
 
 _BANK = 2  # The third kind of company, after the two sectors.
 
@@ -181,3 +305,71 @@ def _subscribe(economy: Economy, k: int, company: int, equity: float, investors:
         spent += owner.offer == 0
     account.last_stake = union.stakes_used
     return spent
+
+
+# Exit of firms and banks.
+
+
+@compiled
+def close_companies(economy: Economy) -> None:
+    """Close firms that cannot pay one worker, and banks worth less than the average wage.
+
+    A firm's stock is written off. A bank's bonds go to their issuers' central banks at par, and
+    its government covers what its depositors would lose.
+    """
+    ledger, treasuries, bonds = economy.ledger, economy.treasuries, economy.bonds
+    for k, country in enumerate(economy.countries):
+        home, exits = treasuries[k], 0
+        for firm in economy.firms[k]:
+            account = ledger.accounts[firm.account]
+            if firm.alive and (firm.defaulted or free_cash(account) < firm.wage):
+                account.equity -= firm.stock_value
+                firm.alive = firm.defaulted = False
+                firm.stock = firm.stock_value = 0.0
+                _settle(ledger, firm.account, home)
+                exits += 1
+        for place, bank in enumerate(economy.banks[k]):
+            account = ledger.accounts[bank.account]
+            if not bank.alive or account.equity >= country.wage:
+                continue
+            for issuer, treasury in enumerate(treasuries):
+                held, bonds[k, place, issuer] = bonds[k, place, issuer], 0.0
+                pay(ledger, treasury.central_bank, bank.account, held, Flow.PRINCIPAL)
+                treasury.central_bank_bonds += held
+            hole = max(0.0, -account.equity)
+            pay(ledger, home.central_bank, home.account, hole, Flow.PRINCIPAL)
+            pay(ledger, home.account, bank.account, hole, Flow.BAIL_OUT)
+            home.bonds += hole
+            home.central_bank_bonds += hole
+            account.equity += hole
+            bank.alive = account.is_bank = False
+            _settle(ledger, bank.account, home)
+            exits += 1
+        country.exits = exits
+        country.exit_rate = exits / max(1.0, country.firms + country.banks)
+
+
+@compiled
+def _settle(ledger: Ledger, company: int, treasury: Treasury) -> None:
+    """Pay the tax that is due, and leave all else to the owners."""
+    account = ledger.accounts[company]
+    pay(ledger, company, treasury.account, account.tax_due, Flow.TAX)
+    treasury.taxes_due -= account.tax_due
+    account.equity += account.dividend_due
+    account.tax_due = account.dividend_due = 0.0
+    account.closing = True
+
+
+@compiled
+def repay_owners(economy: Economy) -> None:
+    """Share what is left of closed companies among their owners, and cancel the stakes."""
+    ledger, households, stakes = economy.ledger, economy.households, economy.stakes
+    for number, company in enumerate(ledger.accounts):
+        if not company.closing:
+            continue
+        for place in range(company.first_stake, company.last_stake):
+            owner = households[company.country, stakes[place].owner]
+            proceeds = stakes[place].share * company.equity
+            pay(ledger, number, owner.account, proceeds, Flow.EQUITY)
+            owner.invested -= proceeds
+        company.equity, company.last_stake, company.closing = 0.0, company.first_stake, False

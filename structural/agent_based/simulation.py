@@ -11,14 +11,84 @@ import pandas as pd
 from fiscalunion.errors import check_count
 from fiscalunion.numerics import Array
 from fiscalunion.seeds import MAX_SEED, generator
+from structural.agent_based import accounting, agents, entry, markets, state
+from structural.agent_based.accounting import Identity, scale
 from structural.agent_based.draws import stream_seeds
-from structural.agent_based.founding import empty_economy
-from structural.agent_based.identities import Identity, scale
-from structural.agent_based.parameters import Parameters
-from structural.agent_based.period import run_period
-from structural.agent_based.records import layout
-from structural.agent_based.scenario import MAX_PERIODS, Scheme, Shock
-from structural.agent_based.state import Country, Economy
+from structural.agent_based.entry import empty_economy
+from structural.agent_based.parameters import MAX_PERIODS, Parameters, Scheme, Shock
+from structural.agent_based.state import Country, Economy, layout
+
+# The order of events in one period.
+
+
+def run_period(
+    economy: Economy,
+    scheme: Scheme,
+    shock: Shock,
+    recent_output: Array,
+    breaches: Array,
+) -> Economy:
+    """Live through one period, note the breaches of the identities, and return the economy."""
+    period = int(economy.union[0]["period"])
+    alpha, union_borrows = scheme.rate(period), scheme.kind == "ffftu"
+    opening = economy.treasuries.copy()
+    state.open_period(economy.ledger)
+
+    # Plans and finance.
+    agents.set_policy_rate(economy)
+    agents.plan(economy)
+    agents.revise_wage_claims(economy)
+    loans = markets.lend(economy)
+    agents.take_advances(economy)
+
+    # Work and incomes.
+    jobs = markets.hire(economy)
+    agents.produce(economy, shock.loss("supply", period))
+    agents.do_research(economy)
+    markets.pay_workers(economy, jobs)
+    markets.pay_interest(economy)
+    markets.pay_accruals(economy)
+
+    # Public finance.
+    agents.set_budgets(economy, alpha)
+    agents.tax_and_transfer(economy)
+    agents.set_budget(economy, alpha, union_borrows)
+    agents.pay_grants(economy, recent_output)
+    markets.redeem(economy)
+    agents.remit_profits(economy)
+    markets.announce(economy, union_borrows)
+    markets.sell(economy)
+
+    # Consumption.
+    agents.plan_spending(economy, shock.loss("demand", period))
+    markets.trade(economy)
+
+    # Profits.
+    markets.repay(economy, loans)
+    agents.book_firm_profits(economy)
+    agents.book_bank_profits(economy)
+    agents.remit_profits(economy)
+    accounting.measure_production(economy)
+    accounting.measure_averages(economy)
+    accounting.check_production(economy, breaches)
+
+    # Exit and entry.
+    entry.close_companies(economy)
+    entry.repay_owners(economy)
+    economy = entry.found_companies(economy)
+    markets.choose_banks(economy)
+    markets.value_stakes(economy)
+
+    # The close.
+    accounting.measure_sectors(economy)
+    accounting.measure_public_finances(economy)
+    accounting.check(economy, opening, breaches)
+    economy.union[0]["period"] += 1
+    return economy
+
+
+# One run of the model, which can be continued and branched.
+
 
 _COUNTRY_SERIES = tuple(layout(Country).names or ())
 SERIES = (*_COUNTRY_SERIES, "debt", "foreign_assets", "tax_rate", "policy_rate", "union_debt")

@@ -4,11 +4,11 @@
 the six-period model behind it. `evaluate`, `calibrate` and `optimize` use the quarterly model.
 """
 
-from structural.life_cycle.calibration.fit import Calibration, calibrate
+from structural.life_cycle.calibration import Calibration, calibrate
 from structural.life_cycle.evaluation import Evaluation, evaluate
 from structural.life_cycle.formula import RedistributionRatios, redistribution_ratios
 from structural.life_cycle.parameters import Grid, Parameters
-from structural.life_cycle.policy.comparison import OptimalBenefits, optimize
+from structural.life_cycle.reforms import OptimalBenefits, optimize
 from structural.life_cycle.simple import SimpleModel, SimpleSolution
 
 __all__ = [

@@ -8,16 +8,17 @@ from typing import Any
 import pandas as pd
 
 from fiscalunion.results import Result, Summary, Table, plain
+from structural.life_cycle.economy import DiscretisedModel, Policy
+from structural.life_cycle.optimum import BOUNDS
 from structural.life_cycle.parameters import Grid, Parameters, Profile, checked_profile
-from structural.life_cycle.policy.instruments import BOUNDS
-from structural.life_cycle.solver.budget import balance, balance_today, imbalance
-from structural.life_cycle.solver.economy import Economy, Policy
-from structural.life_cycle.solver.solution import Solution
-from structural.life_cycle.statistics.accuracy import accuracy
-from structural.life_cycle.statistics.earnings import earnings_losses
-from structural.life_cycle.statistics.elasticities import redistribution
-from structural.life_cycle.statistics.profiles import profiles
-from structural.life_cycle.statistics.welfare import welfare_gain
+from structural.life_cycle.solver import CohortSolution, balance, balance_today, imbalance
+from structural.life_cycle.statistics import (
+    accuracy,
+    earnings_losses,
+    profiles,
+    redistribution,
+    welfare_gain,
+)
 
 _SHOWN = {
     "replacement_rate": "Benefit, %",
@@ -124,11 +125,13 @@ def evaluate(
         parameters.by_quarter(checked_profile(name, profile, *bounds))
         for (name, profile), bounds in zip(given.items(), BOUNDS, strict=True)
     ]
-    today = balance_today(Economy(parameters, grid or Grid()))
+    today = balance_today(DiscretisedModel(parameters, grid or Grid()))
     return describe(balance(today.economy, Policy(*rates)), today, "this policy", jobs)
 
 
-def describe(solution: Solution, today: Solution, name: str, jobs: int | None) -> Evaluation:
+def describe(
+    solution: CohortSolution, today: CohortSolution, name: str, jobs: int | None
+) -> Evaluation:
     """Gather a solution's statistics. `name` is its policy's, for warnings."""
     errors = accuracy(solution, name)
     errors["imbalance"] = abs(imbalance(solution))

@@ -23,7 +23,7 @@ from scipy.optimize import minimize
 from fiscalunion.errors import InputError, NoSolutionError, check_between, check_within, warn
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
-from structural.life_cycle.preferences import utility
+from structural.life_cycle.parameters import utility
 
 PERIODS, SEARCH_PERIODS = 6, (1, 4)
 # The histories in each period: one, then two after the first search, and four after the second.

@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from fiscalunion.errors import unknown_name
+from fiscalunion.numerics import Array, IntArray, compiled
+
+# Expressions as a graph in which equal subexpressions are one node, and their derivatives.
+
 
 # Leaves, then operations. Plain integers, since compiled code reads them.
 NUMBER, PARAMETER, NOW, NEXT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, EXPECT, STEADY = (
@@ -182,3 +191,158 @@ def _partials(node: Node) -> tuple[Node, ...]:
         EXP: lambda: (node,),
         LOG: lambda: (ONE / left,),
     }[node.operation]()
+
+
+# Expressions flattened to a list of instructions, to be evaluated many times.
+
+
+_NUMPY: dict[int, Callable[..., Any]] = {
+    ADD: np.add,
+    SUBTRACT: np.subtract,
+    MULTIPLY: np.multiply,
+    DIVIDE: np.divide,
+    POWER: np.power,
+    EXP: lambda argument, _: np.exp(argument),
+    LOG: lambda argument, _: np.log(argument),
+}
+
+
+class Tape:
+    """One slot for each node: the inputs first, then the rest in an order fit to compute them.
+
+    Attributes
+    ----------
+    code
+        A row for each slot: operation, slots of the two arguments, and timing.
+    slots
+        For each group of outputs, their slots, in the group's shape.
+    """
+
+    def __init__(self, inputs: Sequence[Node], **outputs: Sequence[Any]) -> None:
+        groups = {name: np.array(nodes, dtype=object) for name, nodes in outputs.items()}
+        roots = [node for group in groups.values() for node in group.flat]
+        nodes = list(dict.fromkeys([*inputs, *in_order(roots)]))
+        slot = {node: position for position, node in enumerate(nodes)}
+        self.code: IntArray = np.zeros((len(nodes), 4), dtype=np.int64)
+        for row, node in zip(self.code, nodes, strict=True):
+            arguments = node.arguments or (node,)
+            row[:] = node.operation, slot[arguments[0]], slot[arguments[-1]], node.timing
+        self.slots: dict[str, IntArray] = {
+            name: np.array([slot[node] for node in group.flat], dtype=np.int64).reshape(group.shape)
+            for name, group in groups.items()
+        }
+        self._numbers = np.array([node.value for node in nodes])
+
+    def at_rest(self, variables: Array, parameters: Array) -> Array:
+        """Return every slot's value when the variables are the same now and next period."""
+        return _evaluate(self.code, self._numbers, variables, parameters)
+
+    def over(
+        self, now: Sequence[Array], following: Sequence[Any], weights: Array, rest: Array
+    ) -> list[Any]:
+        """Return every slot's values at many points, exactly and with no expansion.
+
+        Each of `now` has the shape (points, 1), and each of `following` (points, outcomes).
+        `weights` are the outcomes' probabilities, and `rest` is `at_rest` in the steady state.
+        """
+        values = [*now, *following, *rest[len(now) + len(following) :]]
+        with np.errstate(all="ignore"):
+            for slot, (operation, left, right, timing) in enumerate(self.code.tolist()):
+                if operation == EXPECT:
+                    values[slot] = (values[left] * weights).sum(axis=-1, keepdims=True)
+                elif timing and operation in _NUMPY:
+                    values[slot] = _NUMPY[operation](values[left], values[right])
+        return values
+
+
+@compiled
+def _evaluate(code: IntArray, numbers: Array, variables: Array, parameters: Array) -> Array:
+    values = numbers.copy()
+    count = len(variables)
+    for i in range(count):
+        values[i] = values[count + i] = variables[i]
+    for i in range(len(parameters)):
+        values[2 * count + i] = parameters[i]
+    for slot in range(2 * count + len(parameters), len(code)):
+        operation, left, right = code[slot, 0], values[code[slot, 1]], values[code[slot, 2]]
+        if operation == MULTIPLY:
+            values[slot] = left * right
+        elif operation == ADD:
+            values[slot] = left + right
+        elif operation == SUBTRACT:
+            values[slot] = left - right
+        elif operation == DIVIDE:
+            values[slot] = left / right
+        elif operation == POWER:
+            values[slot] = left**right
+        elif operation == EXP:
+            values[slot] = np.exp(left)
+        elif operation == LOG:
+            values[slot] = np.log(left)
+        elif operation in (NUMBER, EXPECT, STEADY):
+            values[slot] = left
+    return values
+
+
+# A model's equations as expression graphs, and their Jacobians.
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Equations `0 = residual` in states x and controls y, this period and the next.
+
+    Every use of the next period lies inside an expectation. Shocks do not appear in the
+    residuals: they move the states off their expected values, `x' = E[x'] + loadings shocks'`.
+
+    Attributes
+    ----------
+    residuals
+        One for each variable, by the equation's text.
+    definitions
+        Named expressions, which are reported beside the variables.
+    loadings
+        For each state, the effect of each shock, as an expression in the parameters.
+    """
+
+    states: Sequence[str]
+    controls: Sequence[str]
+    shocks: Sequence[str]
+    parameters: Sequence[str]
+    residuals: Mapping[str, Node]
+    definitions: Mapping[str, Node]
+    loadings: Sequence[Sequence[Node]]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The unknowns: states, then controls."""
+        return [*self.states, *self.controls]
+
+    @cached_property
+    def reported(self) -> dict[str, Node]:
+        """The variables, then the definitions."""
+        return {**{name: leaf(NOW, name) for name in self.variables}, **self.definitions}
+
+    @cached_property
+    def forward(self) -> list[int]:
+        """Positions among the variables of the controls whose next value is used."""
+        used = set(in_order([*self.residuals.values(), *self.definitions.values()]))
+        first = len(self.states)
+        return [first + i for i, name in enumerate(self.controls) if leaf(NEXT, name) in used]
+
+    @cached_property
+    def inputs(self) -> list[Node]:
+        """The leaves: variables now, variables next period, and parameters."""
+        dated = [leaf(date, name) for date in (NOW, NEXT) for name in self.variables]
+        return [*dated, *(leaf(PARAMETER, name) for name in self.parameters)]
+
+    def columns(self, variables: Sequence[str]) -> list[int]:
+        """Return the positions of these names among those that are reported."""
+        names = list(self.reported)
+        for name in set(variables) - self.reported.keys():
+            raise unknown_name("variable", name, names)
+        return [names.index(name) for name in variables]
+
+    def jacobian(self, roots: Sequence[Node]) -> list[list[Node]]:
+        """Differentiate `roots` by the variables now, then by those of the next period."""
+        dated = self.inputs[: 2 * len(self.variables)]
+        return [[row.get(variable, ZERO) for variable in dated] for row in gradients(roots)]

@@ -11,8 +11,16 @@ from typing import Any
 
 from fiscalunion.errors import InputError, list_some, unknown_name
 from structural.perturbation import expressions as ex
-from structural.perturbation.expressions import CONSTANT, FORWARD, NEXT, NOW, ZERO, Node, leaf
-from structural.perturbation.system import System
+from structural.perturbation.expressions import (
+    CONSTANT,
+    FORWARD,
+    NEXT,
+    NOW,
+    ZERO,
+    Node,
+    System,
+    leaf,
+)
 
 MAX_CHARACTERS = 200_000
 

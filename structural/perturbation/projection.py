@@ -12,18 +12,180 @@ and present values are far more accurate than the rules are at any one state.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 
-from fiscalunion.errors import NoSolutionError
-from fiscalunion.numerics import Array
+from fiscalunion.errors import InputError, NoSolutionError
+from fiscalunion.numerics import Array, BoolArray
 from fiscalunion.seeds import generator
-from structural.perturbation.cloud import Cloud
-from structural.perturbation.exact import ExactEquations, Rules, columns
+from structural.perturbation.expansion import Expander
+from structural.perturbation.expressions import System, Tape
+from structural.perturbation.polynomials import Monomials
+
+# Points that cover a simulation, and polynomials fitted on them.
+
+
+POINTS_PER_TERM = 6
+MAX_TERMS = 250
+
+
+class Cloud:
+    """One simulated state from each cell of a grid, weighted by how often the cell is visited.
+
+    Shocks drive most of a model's curvature, so the polynomials reach `degree` in the states
+    that are `shocked`, and half of it in the others.
+
+    Attributes
+    ----------
+    points : (points, states)
+    fit : (terms, points)
+        Turns values at the points into coefficients on `basis`.
+    """
+
+    def __init__(
+        self, visited: Array, shocked: BoolArray, degree: int, random: np.random.Generator
+    ) -> None:
+        self._order = np.argsort(~shocked, kind="stable")
+        self._terms = Monomials(tuple(np.where(shocked, 1, 2)[self._order]), 0, degree, False)
+        if self._terms.size > MAX_TERMS:
+            raise InputError(
+                f"A global solution of degree {degree} needs {self._terms.size:,} terms, and the "
+                f"limit is {MAX_TERMS}. Lower the degree."
+            )
+        # A little noise gives the cloud some width where the states move in lockstep.
+        self.spread = visited.std(axis=0) + 1e-4 * (1 + np.abs(visited.mean(axis=0)))
+        visited = visited + 0.02 * self.spread * random.standard_normal(visited.shape)
+        self._centre = visited.mean(axis=0)
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(visited[:, self._order].T)))
+        self._whiten = np.zeros_like(root)
+        self._whiten[self._order] = solve_triangular(root, np.eye(len(root)), lower=True).T / 3
+        white = (visited - self._centre) @ self._whiten
+        self._bounds = 1.2 * white.min(axis=0), 1.2 * white.max(axis=0)
+
+        chosen, visits = _one_per_cell(white, POINTS_PER_TERM * self._terms.size + 100)
+        self.points = visited[chosen]
+        weight = np.sqrt(visits)
+        self.fit = np.linalg.pinv(weight[:, None] * self.basis(self.points)) * weight
+
+    def basis(self, states: Array) -> Array:
+        """Evaluate the terms at states on the last axis. They are constant beyond the edge."""
+        white = (states.reshape(-1, states.shape[-1]) - self._centre) @ self._whiten
+        return self._terms.values(white.clip(*self._bounds)).reshape(*states.shape[:-1], -1)
+
+
+def _one_per_cell(white: Array, wanted: int) -> tuple[np.ndarray, np.ndarray]:
+    """Shrink the cells until `wanted` are visited. Return a row in each, and its visits."""
+    width, states = 1.0, white.shape[1]
+    while True:
+        cells = np.floor(white / width).astype(np.int64) @ 1_000_003 ** np.arange(states)
+        visits = np.unique(cells, return_counts=True)[1]
+        if len(visits) >= min(wanted, len(white) // 2):
+            return np.argsort(cells, kind="stable")[visits.cumsum() - (visits + 1) // 2], visits
+        width *= min(0.95, (len(visits) / wanted) ** (1 / states))
+
+
+# The equations evaluated exactly, away from the steady state, under any decision rules.
+
+
+# From rows of states to rows of choices: next period's expected states, then the controls.
+Rules = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class ExactEquations:
+    """A system with its parameters. Expectations are taken by Gauss-Hermite quadrature."""
+
+    system: System
+    expander: Expander
+    steady: Array
+    parameters: Array
+
+    @cached_property
+    def impulses(self) -> Array:
+        """The shocks' effect on the states at each node of the quadrature."""
+        return quadrature(len(self.system.shocks))[0] @ self.loadings.T
+
+    @cached_property
+    def weights(self) -> Array:
+        """The probability of each node."""
+        return quadrature(len(self.system.shocks))[1]
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The effect of each shock on each state."""
+        tape = self.expander.equations
+        return tape.at_rest(self.steady, self.parameters)[tape.slots["loadings"]]
+
+    def evaluate(
+        self, tape: Tape, states: Array, choices: Array, next_states: Array, next_forward: Array
+    ) -> list[Any]:
+        """Return the tape's values. The last two arguments are (points, nodes, variables)."""
+        count = states.shape[1]
+        following: list[Any] = [*np.moveaxis(next_states, -1, 0), *self.steady[count:]]
+        for k, position in enumerate(self.system.forward):
+            following[position] = next_forward[..., k]
+        now = np.vstack([states.T, choices.T[count:]])[..., None]
+        return tape.over(
+            list(now), following, self.weights, tape.at_rest(self.steady, self.parameters)
+        )
+
+    def under(self, rules: Rules, states: Array, group: str) -> Array:
+        """Return the "residuals" or the "reported" variables at each row of `states`."""
+        choices, tape = rules(states), self.expander.equations
+        next_states = choices[:, None, : states.shape[1]] + self.impulses
+        ahead = rules(next_states.reshape(-1, states.shape[1]))[:, self.system.forward]
+        ahead = ahead.reshape(*next_states.shape[:2], -1)
+        values = self.evaluate(tape, states, choices, next_states, ahead)
+        return columns(values, tape.slots[group], len(states))
+
+    def euler_errors(self, rules: Rules, states: Array) -> pd.DataFrame:
+        """Summarise each equation's error over the rows of `states`.
+
+        An error is the share by which the equation's most influential variable would have to
+        move to remove it. A variable that is zero in the steady state counts in its own units.
+        """
+        now, following = self.expander.jacobians(self.steady, self.parameters)
+        size = np.where(np.abs(self.steady) > 1e-8, np.abs(self.steady), 1)
+        influence = np.where(now.any(axis=1, keepdims=True), now, following) * size
+        errors = np.abs(self.under(rules, states, "residuals")) / np.abs(influence).max(axis=1)
+        table = pd.DataFrame(
+            np.where(np.isfinite(errors), errors, np.nan), columns=list(self.system.residuals)
+        )
+        summary = {"mean": table.mean(), "max": table.max(), "undefined": table.isna().mean()}
+        return pd.DataFrame(summary).rename_axis("equation")
+
+
+def columns(values: list[Any], slots: np.ndarray, points: int) -> Array:
+    """Gather slots that hold one number for each point, or one for all, as columns."""
+    table = np.empty((len(slots), points, 1))
+    for row, slot in zip(table, slots, strict=True):
+        row[:] = values[slot]
+    return table[..., 0].T
+
+
+@cache
+def quadrature(shocks: int) -> tuple[Array, Array]:
+    """Return nodes and weights for independent normals.
+
+    A product rule for up to five shocks, and above that a rule of degree three.
+    """
+    if shocks > 5:
+        axes = np.sqrt(shocks) * np.eye(shocks)
+        return np.vstack([axes, -axes]), np.full(2 * shocks, 0.5 / shocks)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7 if shocks < 3 else 3)
+    picks = np.array(list(itertools.product(range(len(nodes)), repeat=shocks)), dtype=int)
+    return nodes[picks], (weights / weights.sum())[picks].prod(axis=1)
+
+
+# A global solution, which checks the perturbation.
+
 
 _PAIRS, _PERIODS = 60, 500
 _LAST_STEP = 1e-6  # Newton's method squares this.

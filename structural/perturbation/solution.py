@@ -15,12 +15,10 @@ from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 from fiscalunion.seeds import generator
 from structural.perturbation import moments
-from structural.perturbation.covariances import Covariances
-from structural.perturbation.exact import ExactEquations
 from structural.perturbation.expansion import Expander, Expansion
-from structural.perturbation.projection import GlobalSolution, solve_globally
-from structural.perturbation.simulation import simulate
-from structural.perturbation.system import System
+from structural.perturbation.expressions import System
+from structural.perturbation.moments import Covariances, simulate
+from structural.perturbation.projection import ExactEquations, GlobalSolution, solve_globally
 
 MAX_PERIODS = 5_000_000
 MAX_HORIZON = 100_000

@@ -3,7 +3,7 @@
 from structural.reinsurance.parameters import Parameters
 from structural.reinsurance.results import BestScheme, SchemeGain
 from structural.reinsurance.solution import ReinsuranceSolution, solve
-from structural.reinsurance.targets import (
+from structural.reinsurance.steady_state import (
     SteadyStateTargets,
     duration_elasticity,
     match_steady_state,

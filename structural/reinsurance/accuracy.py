@@ -13,7 +13,7 @@ from fiscalunion.errors import NoSolutionError
 from fiscalunion.progress import step
 from fiscalunion.results import Table, plain
 from structural.reinsurance.equations import STATES
-from structural.reinsurance.equilibrium import Outcome, Union
+from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome
 from structural.reinsurance.global_solution import MOST_POWER, solve_again, solve_globally
 from structural.reinsurance.search import AGREEMENT, balanced_welfare
 
@@ -129,7 +129,7 @@ class Accuracy:
         return float(self.economies.at[row, "scheme"] - self.economies.at[row, "autarky"])
 
 
-def check(union: Union, autarky: Outcome, scheme: Outcome, seed: int) -> Accuracy:
+def check(union: EquilibriumSolver, autarky: Outcome, scheme: Outcome, seed: int) -> Accuracy:
     """Solve both economies again, with their policies held and tau_F refitted each time."""
     floor, failure, economies = FLOOR * float(union.at_baseline["e"]), "", {}
     with step("Checking with the global solution"), threadpool_limits(1):
@@ -148,7 +148,7 @@ def check(union: Union, autarky: Outcome, scheme: Outcome, seed: int) -> Accurac
     return Accuracy(union.regime.order, table, floor, failure)
 
 
-def _by_perturbation(union: Union, outcome: Outcome, seed: int) -> dict[str, float]:
+def _by_perturbation(union: EquilibriumSolver, outcome: Outcome, seed: int) -> dict[str, float]:
     errors = union.regime.solve(outcome.parameters.to_dict()).euler_errors(seed=seed)
     try:
         higher = balanced_welfare(union, outcome, union.regime.order + 2)
@@ -158,7 +158,9 @@ def _by_perturbation(union: Union, outcome: Outcome, seed: int) -> dict[str, flo
     return {"welfare": outcome.welfare, "higher_order_welfare": higher, **euler}
 
 
-def _on_grid(union: Union, outcome: Outcome, floor: float, seed: int) -> dict[str, float]:
+def _on_grid(
+    union: EquilibriumSolver, outcome: Outcome, floor: float, seed: int
+) -> dict[str, float]:
     parameters = outcome.parameters
     solution = solve_globally(parameters, union.start, floor=floor)
     welfare_slope, budget_slope = _effects_of_contribution(union, outcome)
@@ -179,7 +181,7 @@ def _on_grid(union: Union, outcome: Outcome, floor: float, seed: int) -> dict[st
     }
 
 
-def _by_projection(union: Union, outcome: Outcome, seed: int) -> dict[str, float]:
+def _by_projection(union: EquilibriumSolver, outcome: Outcome, seed: int) -> dict[str, float]:
     """A planner's promises make five states, too many for the grid."""
     solution = union.regime.solve(outcome.parameters.to_dict()).globally(
         union.start, degree=4, seed=seed
@@ -194,7 +196,7 @@ def _by_projection(union: Union, outcome: Outcome, seed: int) -> dict[str, float
     }
 
 
-def _effects_of_contribution(union: Union, outcome: Outcome) -> tuple[float, float]:
+def _effects_of_contribution(union: EquilibriumSolver, outcome: Outcome) -> tuple[float, float]:
     values, nudge = outcome.parameters.to_dict(), 1e-6
     higher = values | {"tau_F": values["tau_F"] + nudge}
     welfare, budget = (union.evaluate(higher) - union.evaluate(values)) / nudge

@@ -17,7 +17,7 @@ from fiscalunion.numerics import Array
 from structural.perturbation import Solution
 from structural.reinsurance.equations import STATES, member_state, ramsey_member_state
 from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
-from structural.reinsurance.targets import steady_state_policy
+from structural.reinsurance.steady_state import steady_state_policy
 
 ADJUSTS = {"none": (), "benefits": ("b",), "taxes": ("tau_xi", "tau_v"), "all": INSTRUMENTS}
 
@@ -78,7 +78,7 @@ class Outcome:
     residual: float
 
 
-class Union:
+class EquilibriumSolver:
     """Finds outcomes for one economy and regime. Each search starts from the one before."""
 
     nudge = 1e-3  # For derivatives, in the unknowns' units.

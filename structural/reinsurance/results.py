@@ -14,9 +14,9 @@ from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.perturbation import Solution
 from structural.reinsurance.accuracy import Accuracy
-from structural.reinsurance.equilibrium import Outcome, Regime, Union
+from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome, Regime
 from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
-from structural.reinsurance.search import Search, visited_gaps
+from structural.reinsurance.search import SchemeSearch, visited_gaps
 
 _ANSWERS = {
     "none": "keep their policies",
@@ -47,7 +47,7 @@ class SchemeGain(Result):
         `global_gain_percent`.
     """
 
-    _union: Union
+    _union: EquilibriumSolver
     _autarky: Outcome
     _outcome: Outcome
     accuracy: Accuracy
@@ -184,7 +184,7 @@ class SchemeGain(Result):
 class BestScheme(SchemeGain):
     """What `optimize` returns: the best scheme's gain, and how sharply it is determined."""
 
-    _search: Search
+    _search: SchemeSearch
 
     @property
     def profile(self) -> pd.Series:

@@ -23,7 +23,7 @@ from scipy import optimize
 from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
 from fiscalunion.progress import step
-from structural.reinsurance.equilibrium import Outcome, Union
+from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome
 
 AGREEMENT = 0.03  # Points of consumption within which two solutions agree.
 FLAT = 0.01  # Points of consumption, or a tenth of the gain if that is less.
@@ -34,7 +34,7 @@ _NODES = chebyshev.chebpts1(4)
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class SchemeSearch:
     """What the search found. Gains are in percent of consumption.
 
     Attributes
@@ -54,7 +54,7 @@ class Search:
     notes: tuple[str, ...]
 
 
-def search(union: Union, autarky: Outcome, max_slope: float) -> Search:
+def search(union: EquilibriumSolver, autarky: Outcome, max_slope: float) -> SchemeSearch:
     """Find the best scheme for `union`, whose outcome without one is `autarky`."""
     slopes = _Slopes(union, autarky)
     with step("Trying linear schemes"):
@@ -71,24 +71,26 @@ def search(union: Union, autarky: Outcome, max_slope: float) -> Search:
             f"Order {union.regime.order} is too inaccurate here to judge curvature, so the scheme "
             f"is linear: its welfare moves by {drift:.2f} points on going two orders higher."
         )
-        return Search(linear, linear, slopes.profile(), flat_range, tuple(notes))
+        return SchemeSearch(linear, linear, slopes.profile(), flat_range, tuple(notes))
     with step("Shaping the scheme"):
         shapes = _Shapes(union, autarky, linear, max_slope)
         best = shapes.best()
-    return Search(best, linear, slopes.profile(), flat_range, (*notes, *shapes.notes))
+    return SchemeSearch(best, linear, slopes.profile(), flat_range, (*notes, *shapes.notes))
 
 
-def balanced_welfare(union: Union, outcome: Outcome, order: int) -> float:
+def balanced_welfare(union: EquilibriumSolver, outcome: Outcome, order: int) -> float:
     """Return the outcome's welfare at another order, with its policies held and tau_F refitted."""
     regime = replace(union.regime, order=order)
-    held = Union(union.baseline, regime if regime.cyclical else replace(regime, adjust="none"))
+    held = EquilibriumSolver(
+        union.baseline, regime if regime.cyclical else replace(regime, adjust="none")
+    )
     return held.settle(outcome.parameters, outcome).welfare
 
 
 class _Slopes:
     """The gain from linear schemes. A slope with no accurate outcome counts as a loss."""
 
-    def __init__(self, union: Union, autarky: Outcome) -> None:
+    def __init__(self, union: EquilibriumSolver, autarky: Outcome) -> None:
         self._union, self._autarky = union, autarky
         self._outcomes = {0.0: autarky}
         self.notes: list[str] = []
@@ -158,13 +160,17 @@ class _Slopes:
 class _Shapes:
     """Quartic schemes, given by their marginal payout at four nodes."""
 
-    def __init__(self, union: Union, autarky: Outcome, linear: Outcome, max_slope: float) -> None:
+    def __init__(
+        self, union: EquilibriumSolver, autarky: Outcome, linear: Outcome, max_slope: float
+    ) -> None:
         self._union, self._autarky, self._linear = union, autarky, linear
         self._domain = visited_gaps(union, linear, REACH)
         places = np.linspace(-1, 1, 41)
         self._marginal = np.vander(places, 4) @ np.linalg.inv(np.vander(_NODES))
         self._steepest = max_slope * (1 + np.abs(places))
-        self._higher = Union(union.baseline, replace(union.regime, order=union.regime.order + 2))
+        self._higher = EquilibriumSolver(
+            union.baseline, replace(union.regime, order=union.regime.order + 2)
+        )
         self.notes: list[str] = []
 
     def best(self) -> Outcome:
@@ -236,7 +242,7 @@ def _gain(outcome: Outcome, over: Outcome) -> float:
     return 100 * (outcome.welfare - over.welfare)
 
 
-def visited_gaps(union: Union, outcome: Outcome, reach: float) -> tuple[float, float]:
+def visited_gaps(union: EquilibriumSolver, outcome: Outcome, reach: float) -> tuple[float, float]:
     """Return the gaps within `reach` first-order standard deviations of the steady state."""
     solution = union.regime.solve(outcome.parameters.to_dict(), order=1)
     width = reach * max(solution.variance["gap"] ** 0.5, 1e-4)

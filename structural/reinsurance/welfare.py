@@ -5,7 +5,7 @@ from __future__ import annotations
 from fiscalunion.errors import InputError, check_between, check_count
 from fiscalunion.seeds import MAX_SEED
 from structural.reinsurance.accuracy import check
-from structural.reinsurance.equilibrium import Regime, Union
+from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
 from structural.reinsurance.parameters import Parameters
 from structural.reinsurance.results import BestScheme, SchemeGain
 from structural.reinsurance.search import search
@@ -22,7 +22,7 @@ def best_response(
     one that is connected to the policies of Proposition 1.
     """
     parameters = parameters or Parameters()
-    union = Union(parameters, Regime(adjust=adjust, transition=transition))
+    union = EquilibriumSolver(parameters, Regime(adjust=adjust, transition=transition))
     return union.respond(parameters).parameters
 
 
@@ -82,6 +82,8 @@ def optimize(
 
 def _union(
     parameters: Parameters, adjust: str, transition: bool, cyclical: bool, seed: int
-) -> Union:
+) -> EquilibriumSolver:
     check_count("The seed", seed, 0, MAX_SEED)
-    return Union(parameters, Regime(adjust=adjust, transition=transition, cyclical=cyclical))
+    return EquilibriumSolver(
+        parameters, Regime(adjust=adjust, transition=transition, cyclical=cyclical)
+    )

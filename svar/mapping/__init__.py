@@ -8,8 +8,7 @@ from svar.mapping.fiscal_union import (
     remove_rigidities,
 )
 from svar.mapping.reduced_form import ReducedForm
-from svar.mapping.results import MappingResult
-from svar.mapping.semi_structure import SemiStructure
+from svar.mapping.semi_structure import MappingResult, SemiStructure
 from svar.mapping.wald import WaldResult, wald_test, wald_test_of_rule
 
 __all__ = [

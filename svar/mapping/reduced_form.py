@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some
 from fiscalunion.numerics import Array
+from svar.identification import real_solvents
 from svar.rational_expectations import RecursiveForm, as_matrix, is_singular
-from svar.solvents import real_solvents
 
 NAME = r"[^\W\d][\w.]*"
 MAX_VAR_SIZE = 8

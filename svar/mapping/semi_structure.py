@@ -9,20 +9,254 @@ a rank test, and it tells which equations lack how many restrictions.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from fiscalunion.errors import InputError, NoSolutionError, check_between, unknown_name
+from fiscalunion.errors import InputError, NoSolutionError, check_between, list_some, unknown_name
 from fiscalunion.numerics import Array
+from fiscalunion.results import Result, Summary, Table, plain
 from fiscalunion.seeds import generator
-from svar.mapping.equations import Equation, coefficients
-from svar.mapping.recovery import SLACK, Recovery, RowSet
+from svar.mapping.equations import Equation, coefficients, read_restriction
 from svar.mapping.reduced_form import ReducedForm
-from svar.mapping.results import EquationVerdict, MappingResult
-from svar.rational_expectations import solve
+from svar.rational_expectations import is_singular, solve
+
+# Recover an equation from a reduced form (Beraja 2016, Lemma 2).
+#
+# Along the reduced form every term is a linear function of the state (x_, z), and an equation must
+# hold at every state. That is linear in its coefficients, as are the restrictions, so the equations
+# that fit are a point plus a null space.
+
+
+# Errors in the reduced form grow on their way through a null space and a new solution.
+SLACK = 100
+
+
+@dataclass(frozen=True, eq=False)
+class RowSet:
+    """The rows of (F, G, H, L, M) that fit: `point` plus any combination of `directions`."""
+
+    point: Array
+    directions: Array
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether a known number tells the equation from its multiples."""
+        return bool(self.point.any())
+
+    @property
+    def freedom(self) -> int:
+        """The dimensions in which the equation is unknown, not counting its scale."""
+        return len(self.directions) - (not self.has_scale)
+
+
+class Recovery:
+    """A reduced form in balanced units, so that ranks do not depend on the user's units.
+
+    Coefficients in those units are the user's times `term_units`.
+    """
+
+    def __init__(self, reduced: ReducedForm, tolerance: float) -> None:
+        self.size, self.tolerance = len(reduced.variables), tolerance
+        self._positions = {term: position for position, term in enumerate(reduced.terms)}
+        impact = reduced.Lambda
+        later = reduced.P @ impact + reduced.Q @ reduced.N @ reduced.Sigma
+        self.variable_units = x = _floored(np.linalg.norm(np.hstack([impact, later]), axis=1))
+        self.shock_units = z = 1 / _floored(np.linalg.norm(reduced.Q / x[:, None], axis=0))
+        self.term_units = np.concatenate([x, x, x, z, z])
+        self._expectations = self.balanced_expectations(reduced)
+
+    def balanced_expectations(self, reduced: ReducedForm) -> Array:
+        """Return `reduced.expectations()` in these units."""
+        state_units = np.concatenate([self.variable_units, self.shock_units])
+        return reduced.expectations() * state_units / self.term_units[:, None]
+
+    def positions(self, terms: Iterable[str], equation: str) -> list[int]:
+        """Return the columns of some terms."""
+        try:
+            return [self._positions[term] for term in terms]
+        except KeyError as error:
+            kind = f"term of the equation {equation!r}:"
+            raise unknown_name(kind, error.args[0], self._positions) from None
+
+    def recover(self, name: str, equation: Equation) -> RowSet:
+        """Return every row that obeys the equation's restrictions and holds at every state."""
+        free, known = self.positions(equation.free, name), self.positions(equation.known, name)
+        point = np.zeros(len(self.term_units))
+        point[known] = np.array(list(equation.known.values())) * self.term_units[known]
+        conditions, totals = self._conditions(name, equation)
+
+        left, values, right = np.linalg.svd(conditions[:, free])
+        rank = int((values > self.tolerance * values.max(initial=1)).sum())
+        wanted = left[:, :rank].T @ (totals - conditions @ point)
+        point[free] = right[:rank].T @ (wanted / values[:rank])
+        directions = np.zeros((len(free) - rank, len(point)))
+        directions[:, free] = right[rank:]
+
+        size = max(np.abs(point).max(), np.abs(totals).max(), 1e-300)
+        misfit = np.abs(conditions @ point - totals).max() / size
+        on_variables = np.vstack([point / size, directions])[:, : 3 * self.size]
+        if misfit > SLACK * self.tolerance or np.abs(on_variables).max() <= self.tolerance:
+            missed = f" (the best misses by {misfit:.1e} of its size)" if misfit else ""
+            raise NoSolutionError(
+                f"The reduced form contradicts the equation {name!r}: no equation with those "
+                f"terms and restrictions holds along it{missed}. Free a coefficient, add a term, "
+                "or raise the tolerance if the matrices are rounded."
+            )
+        return RowSet(point, directions)
+
+    def _conditions(self, name: str, equation: Equation) -> tuple[Array, Array]:
+        rows, totals = list(self._expectations.T), [0.0] * self._expectations.shape[1]
+        for weights, total in map(read_restriction, equation.restrictions):
+            row = np.zeros(len(self.term_units))
+            row[self.positions(weights, name)] = list(weights.values())
+            row /= self.term_units
+            rows.append(row / np.linalg.norm(row))
+            totals.append(total / float(np.linalg.norm(row)))
+        return np.array(rows), np.array(totals)
+
+
+def _floored(sizes: Array) -> Array:
+    """Give a unit to what does not move at all, rather than magnify its rounding error."""
+    largest = sizes.max() or 1.0
+    return np.where(sizes > 1e-11 * largest, sizes, largest)
+
+
+# What the general mapping returns: the counterfactual, or what is missing to pin it down.
+
+
+@dataclass(frozen=True)
+class EquationVerdict:
+    """How far one equation is known.
+
+    Attributes
+    ----------
+    freedom
+        The dimensions in which it is unknown, not counting its scale.
+    lacks
+        How many more restrictions the answer needs on it. Often none, despite some freedom.
+    lacks_scale
+        Whether one of those is a known coefficient, to give the policy change its units.
+    open_terms
+        The terms whose coefficients are unknown.
+    """
+
+    freedom: int
+    lacks: int
+    lacks_scale: bool
+    open_terms: tuple[str, ...]
+
+    @property
+    def need(self) -> str:
+        """What the answer needs, in words."""
+        if not self.lacks:
+            return "nothing"
+        count = f"{self.lacks} more restriction{'s' * (self.lacks > 1)}"
+        scale = ", counting a known coefficient to set its scale" if self.lacks_scale else ""
+        return f"{count} on {list_some(self.open_terms, 12)}{scale}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MappingResult(Result):
+    """What `SemiStructure.counterfactual` returns.
+
+    Attributes
+    ----------
+    examples
+        Answers of models that fit. There is one if the answer is identified. Otherwise they
+        show that it moves, and are no bounds.
+    equations
+        Each equation's verdict, by name.
+    residual
+        The relative error that the first answer leaves in its model's equations.
+    """
+
+    actual: ReducedForm
+    examples: tuple[ReducedForm, ...]
+    equations: Mapping[str, EquationVerdict]
+    residual: float
+
+    @property
+    def identified(self) -> bool:
+        """Whether every model that fits gives the same answer."""
+        return not any(verdict.lacks for verdict in self.equations.values())
+
+    @property
+    def verdict(self) -> str:
+        """Whether the answer is pinned down, and if not why, in words."""
+        if self.identified:
+            return "Every model that fits, and has a unique stable solution, gives this answer."
+        needs = (f"{name!r} needs {v.need}" for name, v in self.equations.items() if v.lacks)
+        return f"The restrictions do not pin down the counterfactual: {'; '.join(needs)}."
+
+    @property
+    def counterfactual(self) -> ReducedForm:
+        """The economy under the new policy. Raises NoSolutionError if it is not identified."""
+        if not self.identified:
+            raise NoSolutionError(self.verdict)
+        return self.examples[0]
+
+    @property
+    def T(self) -> Array:
+        """The matrix for which x' = P' x'_ + T v, where v = x - P x_ in the actual economy."""
+        Q = self.actual.Q
+        if Q.shape[1] > len(Q) or is_singular(Q):
+            raise NoSolutionError("The variables do not reveal the shocks, so there is no T.")
+        return np.asarray(self.counterfactual.Q @ np.linalg.pinv(Q))
+
+    def tidy(self) -> pd.DataFrame:
+        """Return P and Q of both economies, by variable and term. Unidentified entries are NaN."""
+        actual = self.actual
+        terms = [f"{name}(-1)" for name in actual.variables] + list(actual.shocks)
+        index = pd.MultiIndex.from_product([actual.variables, terms], names=["variable", "term"])
+        before, after = (np.hstack([form.P, form.Q]).ravel() for form in (actual, self.examples[0]))
+        columns = {"actual": before, "counterfactual": after if self.identified else np.nan}
+        return pd.DataFrame(columns, index).reset_index()
+
+    def summary(self) -> Summary:
+        rows = {
+            name: {"Unknown dimensions": verdict.freedom, "The answer needs": verdict.need}
+            for name, verdict in self.equations.items()
+        }
+        equations = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Equation")
+        tables, notes = [Table("Equations", equations)], []
+        try:
+            tables.append(self._spreads())
+        except NoSolutionError as error:
+            notes.append(str(error))
+        return Summary("Semi-structural counterfactual", self.verdict, tables, notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        answer = self.examples[0]
+        document = {
+            "identified": self.identified,
+            "equations": {name: vars(verdict) for name, verdict in self.equations.items()},
+            "variables": answer.variables,
+            "shocks": answer.shocks,
+            "counterfactual": {"P": answer.P, "Q": answer.Q} if self.identified else None,
+            "residual": self.residual,
+        }
+        return dict(plain(document))
+
+    def _spreads(self) -> Table:
+        title = "Stationary standard deviations"
+        frame = pd.DataFrame({"Actual": self.actual.stationary_sd()})
+        answers = pd.concat([example.stationary_sd() for example in self.examples], axis=1)
+        if self.identified:
+            return Table(title, frame.assign(Counterfactual=answers.iloc[:, 0]), digits=4)
+        frame = frame.assign(Least=answers.min(axis=1), Most=answers.max(axis=1))
+        note = (
+            f"Counterfactuals in {len(self.examples)} of the models that fit. These are no bounds."
+        )
+        return Table(title, frame, note, digits=4)
+
+
+# The semi-structural counterfactual of Beraja (2016, section 7), for any linear model.
+
 
 Changes = Mapping[str, Mapping[str, float]]
 

@@ -24,10 +24,10 @@ from fiscalunion.errors import InputError, NoSolutionError, check_count, warn
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 from svar.budget import NO_RULE, Budget
+from svar.identification import real_solvents
 from svar.mapping.reduced_form import MAX_VAR_SIZE
 from svar.panel_var import PanelVAR, moment_matrix
 from svar.rational_expectations import as_matrix
-from svar.solvents import real_solvents
 
 PolicyMap = Callable[[Array, Array, Array], tuple[Array, Array]]
 

@@ -7,18 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiscalunion.numerics import Array
-from fiscalunion.progress import step
+from fiscalunion.progress import step, track
 from fiscalunion.seeds import child_seed, generator
-from svar.diagnostics import weight_inflation
-from svar.restricted.problem import Problem
-from svar.restricted.profile import LikelihoodRange, likelihood_range
+from svar.dynamics import propagate
+from svar.panel_var import Check, weight_inflation
+from svar.restricted.likelihood import LOG_LIKELIHOOD, MULTIPLIER, RULE, Problem
+from svar.restricted.profile import (
+    LikelihoodRange,
+    LocalSearch,
+    climb_from,
+    find_peaks,
+    likelihood_range,
+    solvent_starts,
+)
 from svar.restricted.sampler import Posterior, prior_points, sample
+
+# The band and the range together.
+
 
 _SCATTERED, _PASSED_ON = 30, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Inference:
+class RestrictedEstimate:
     """The posterior and the range, with good `starts` for any further search.
 
     The range is that of `inflated`, which allows for weights that overstate the information. A
@@ -31,7 +42,7 @@ class Inference:
     starts: Array
 
 
-def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> Inference:
+def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> RestrictedEstimate:
     """Sample the posterior, then search the likelihood from its draws and from the prior's."""
     posterior = sample(
         problem,
@@ -45,4 +56,59 @@ def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> Infer
         scattered = prior_points(inflated, _SCATTERED, generator(seed, 1))
         found = likelihood_range(inflated, posterior.points, scattered)
     starts = np.concatenate([found.peak_points[:_PASSED_ON], scattered[:_PASSED_ON]])
-    return Inference(posterior, inflated, found, starts)
+    return RestrictedEstimate(posterior, inflated, found, starts)
+
+
+# Likelihood-ratio tests of the restrictions, against the free VAR. Both hold the rule fixed.
+
+
+_BUDGET = "The budget row holds"
+_ADMISSIBLE = "The budget row, stability and the signs of windfalls all hold"
+
+
+def restriction_checks(problem: Problem, starts: Array, *, samples: int, seed: int) -> list[Check]:
+    """Test the budget alone by chi-squared, and with the inequalities by a wild bootstrap.
+
+    The statistics count every row. The first p-value allows for `problem.inflation`, and the
+    bootstrap, which flips the sign of each region-year's error, needs no such allowance.
+    """
+    held = problem.with_rule_held().replace(inflation=1.0)
+    starts = starts.copy()
+    starts[:, RULE:MULTIPLIER] = 0
+    peaks = find_peaks(held, starts)
+    unbounded = climb_from(held, np.concatenate([solvent_starts(held), peaks]), admissible=False)
+    budget, admissible = (_ratio(held, found[0]) for found in (unbounded, peaks))
+
+    scaled = Check.chi_squared(_BUDGET, budget / problem.inflation, 3)
+    divisor = f" × {problem.inflation:.2f}" if problem.inflation > 1.005 else ""
+    first = Check(_BUDGET, budget, scaled.distribution + divisor, scaled.p_value)
+    if samples == 0:
+        return [first, Check(_ADMISSIBLE, admissible, "", np.nan, "No bootstrap was asked for.")]
+    exceeding = sum(
+        _exceeds(_resampled(held, peaks[0], generator(seed, number)), peaks, admissible)
+        for number in track(range(samples), "Testing the restrictions")
+    )
+    p_value = (1 + exceeding) / (1 + samples)
+    return [first, Check(_ADMISSIBLE, admissible, f"wild bootstrap, {samples} samples", p_value)]
+
+
+def _ratio(problem: Problem, point: Array) -> float:
+    return max(
+        0.0, 2 * (problem.free_log_likelihood - LocalSearch(problem).outputs(point)[LOG_LIKELIHOOD])
+    )
+
+
+def _resampled(problem: Problem, point: Array, rng: np.random.Generator) -> Problem:
+    """Simulate the panel again from a restricted fit, keeping the years before the first row."""
+    economy = problem.economies(point[None])
+    P, A, first = economy.P[0], economy.A[0], problem.first_row
+    errors = problem.errors(economy)[0]
+    errors[:, first:] *= rng.choice([-1.0, 1.0], errors[:, first:, :1].shape)
+    return problem.replace(paths=propagate(P, propagate(A, errors)))
+
+
+def _exceeds(problem: Problem, peaks: Array, observed: float) -> bool:
+    """Tell whether no admissible economy brings the sample's statistic below the observed one."""
+    search, height = LocalSearch(problem), problem.free_log_likelihood - observed / 2
+    starts = [*peaks[:4], *solvent_starts(problem)]
+    return not any(search.reaches(start, height) for start in starts)

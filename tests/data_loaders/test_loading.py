@@ -6,9 +6,9 @@ import io
 import pandas as pd
 import pytest
 
-from data_loaders import folders, load, survey
-from data_loaders.agency.replies import read_reply
-from empirics.report import long_csv
+from data_loaders import load, loading, survey
+from data_loaders.agencies.replies import read_reply
+from empirics.report import export
 from empirics.report.export import to_csv
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.agency_files import archive, bea_bulk, write
@@ -124,7 +124,7 @@ def test_a_survey_follows_a_link_once(tmp_path):
 def test_refused_folders(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="There is no folder"):
         survey(tmp_path / "absent")
-    monkeypatch.setattr(folders, "MAX_FILES", 0)
+    monkeypatch.setattr(loading, "MAX_FILES", 0)
     with pytest.raises(InputError, match="more than 0 files"):
         survey(write(tmp_path / "t", TSV).parent)
 
@@ -148,11 +148,11 @@ def test_the_command_refuses_in_one_line_and_writes_nothing(cli, tmp_path):
 
 
 def test_the_fast_csv_is_the_ordinary_one(monkeypatch):
-    monkeypatch.setattr(long_csv, "_BATCH_ROWS", 3)
+    monkeypatch.setattr(export, "_BATCH_ROWS", 3)
     labels = pd.Categorical(["=1+1", 'a "b", c', "", "two\nlines", "-", "Zürich", "@x"])
     values = [0.1 + 0.2, float("nan"), 1e-9, 12345678901234.0, -2.0, 1e22, 66184059.0]
     frame = pd.DataFrame({"label": labels, "value": values})
-    fast = "".join(long_csv.csv_pieces(frame))
+    fast = "".join(export.csv_pieces(frame))
     assert "'=1+1," in fast
     assert ",12345678901234\n" in fast
     pd.testing.assert_frame_equal(

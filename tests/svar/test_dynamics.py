@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from svar import diagnostics, dynamics
+from svar import dynamics, panel_var
 from svar.fast_route import change_rule
 from svar.panel_var import stack_lags
 from tests.svar.unions import ISLAND, REFERENCE, budget_of, simulate
@@ -66,26 +66,26 @@ class TestChecks:
 
     def test_inflation_is_one_when_the_weights_are_right(self):
         stacked = self.stacked(self.weights**-0.5)
-        assert diagnostics.weight_inflation(stacked, self.weights) < 1.03
-        assert diagnostics.variance_check(stacked, self.weights, self.weights).p_value > 0.01
-        assert diagnostics.normality_check(stacked, self.weights).p_value > 0.01
+        assert panel_var.weight_inflation(stacked, self.weights) < 1.03
+        assert panel_var.variance_check(stacked, self.weights, self.weights).p_value > 0.01
+        assert panel_var.normality_check(stacked, self.weights).p_value > 0.01
 
     def test_inflation_is_the_design_effect_when_variances_are_equal(self):
         stacked = self.stacked(1.0)
         design_effect = 1500 * self.weights @ self.weights
-        assert diagnostics.weight_inflation(stacked, self.weights) == pytest.approx(
+        assert panel_var.weight_inflation(stacked, self.weights) == pytest.approx(
             design_effect, rel=0.05
         )
-        assert diagnostics.variance_check(stacked, self.weights, self.weights).p_value < 1e-6
-        assert diagnostics.normality_check(stacked, self.weights).p_value < 1e-6
+        assert panel_var.variance_check(stacked, self.weights, self.weights).p_value < 1e-6
+        assert panel_var.normality_check(stacked, self.weights).p_value < 1e-6
         equal = np.full(1500, 1 / 1500)
-        assert diagnostics.variance_check(stacked, equal, self.weights).p_value > 0.01
-        assert "equal size" in diagnostics.variance_check(stacked, equal, equal).note
+        assert panel_var.variance_check(stacked, equal, self.weights).p_value > 0.01
+        assert "equal size" in panel_var.variance_check(stacked, equal, equal).note
 
     def test_the_lag_test_has_its_size_and_finds_a_missing_lag(self):
         equal = np.full(100, 0.01)
         checks = [
-            diagnostics.lag_checks(simulate(ISLAND, 100, 8, seed), equal, 1, 700)
+            panel_var.lag_checks(simulate(ISLAND, 100, 8, seed), equal, 1, 700)
             for seed in range(200)
         ]
         rejected = np.mean([[check.p_value < 0.05 for check in pair] for pair in checks], axis=0)
@@ -93,12 +93,12 @@ class TestChecks:
         assert 0.015 < rejected[1] < 0.1
         assert (
             "too few years"
-            in diagnostics.lag_checks(simulate(ISLAND, 100, 4, 0), equal, 1, 300)[1].note
+            in panel_var.lag_checks(simulate(ISLAND, 100, 4, 0), equal, 1, 300)[1].note
         )
 
     def test_a_turbulent_year_is_noticed(self):
         errors = np.random.default_rng(0).standard_normal((100, 7, 3))
         equal = np.full(100, 0.01)
-        assert diagnostics.stability_check(stack_lags(errors, 2)[:, 1:], equal).p_value > 0.01
+        assert panel_var.stability_check(stack_lags(errors, 2)[:, 1:], equal).p_value > 0.01
         errors[:, 4] *= 2
-        assert diagnostics.stability_check(stack_lags(errors, 2)[:, 1:], equal).p_value < 1e-4
+        assert panel_var.stability_check(stack_lags(errors, 2)[:, 1:], equal).p_value < 1e-4

@@ -5,9 +5,8 @@ from fiscalunion import InputError, NoSolutionError
 from svar.budget import Budget
 from svar.dynamics import switch_economy
 from svar.fast_route import change_rule
-from svar.identification import impact_matrix, recover_shocks
+from svar.identification import impact_matrix, real_solvents, recover_shocks
 from svar.islands import IslandModel
-from svar.solvents import real_solvents
 from tests.svar.unions import ISLAND, REFERENCE, budget_of, simulate
 
 WITH, WITHOUT = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from svar.budget import Budget
 from svar.islands import IslandModel
-from svar.restricted.problem import Problem
+from svar.restricted.likelihood import Problem
 from tests.conftest import ROOT
 
 REFERENCE = json.loads((ROOT / "tests/reference/island-union.json").read_text("utf-8"))

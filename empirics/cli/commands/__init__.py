@@ -1,1 +1,1 @@
-"""One module for each command. Each imports its numerics only when it runs, so help is quick."""
+"""The commands, by subject. Each imports its numerics only when it runs, so help is quick."""

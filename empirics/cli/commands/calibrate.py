@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from empirics.cli import counterfactual_options, options, sources
-from empirics.cli import european_options as european
+from empirics.cli import options
 from empirics.cli.output import print_result, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
+
+# `fiscalunion calibrate`: fit the reinsurance model to a federation, or to business cycles.
+
 
 app = typer.Typer()
 
 
 @app.command("calibrate")
 def calibrate(
-    panel: sources.PanelFile = None,
-    data: sources.Data = None,
+    panel: options.PanelFile = None,
+    data: options.Data = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the TOML file that `ri ... --params` reads."),
@@ -43,8 +45,8 @@ def calibrate(
             "--set", metavar="NAME=VALUE", help="Hold a parameter, as rho=0.98. Repeatable."
         ),
     ] = None,
-    weighting: counterfactual_options.Weighting = "population",
-    draws: counterfactual_options.Draws = None,
+    weighting: options.Weighting = "population",
+    draws: options.Draws = None,
     column: options.Columns = None,
     base_year: options.BaseYear = None,
     switch_year: options.SwitchYear = None,
@@ -53,12 +55,12 @@ def calibrate(
     multiplier: options.Multiplier = None,
     interest: options.Interest = None,
     config: options.Config = None,
-    use: sources.Use = None,
-    wages: sources.Wages = None,
-    assets: sources.Assets = None,
-    countries: european.Countries = None,
-    first_year: european.FirstYear = None,
-    detrend: european.Detrend = None,
+    use: options.Use = None,
+    wages: options.Wages = None,
+    assets: options.Assets = None,
+    countries: options.Countries = None,
+    first_year: options.FirstYear = None,
+    detrend: options.Detrend = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
@@ -75,7 +77,7 @@ def calibrate(
         raise InputError("Name your panel with --panel FILE, or agency files with --data DIR.")
     from empirics import calibration
 
-    source = sources.Sources(
+    source = options.Sources(
         data=data, panel=panel, columns=column, use=use, wages=wages, assets=assets
     )
     choices = calibration.CalibrationOptions(
@@ -95,14 +97,14 @@ def calibrate(
     }
     result: calibration.Calibration
     if not (panel or data):
-        european.refuse_flags(
+        options.refuse_flags(
             "the paper's targets", **for_europe, **for_federation, last_year=last_year
         )
         result = calibration.calibrate_cycles(None, choices)
     elif source.is_eurostat():
         from empirics.moments import eurostat_moments
 
-        european.refuse_flags("Eurostat's files", **for_federation)
+        options.refuse_flags("Eurostat's files", **for_federation)
         moments = eurostat_moments(
             source.folder,
             countries=countries,
@@ -113,9 +115,9 @@ def calibrate(
         )
         result = calibration.calibrate_cycles(moments, choices)
     else:
-        from empirics.counterfactual.model import Counterfactual
+        from empirics.federation.counterfactual.model import Counterfactual
 
-        european.refuse_flags("a federation's panel", **for_europe)
+        options.refuse_flags("a federation's panel", **for_europe)
         choices.refuse_cycle_targets()
         study = options.study_options(
             config, base_year, switch_year, year, last_year, multiplier, interest
@@ -146,3 +148,40 @@ def _elasticity(text: str) -> float:
                 f"--elasticity takes a number such as 0.6, or a file, and there is no file {text}."
             ) from None
     return read_elasticity(text)
+
+
+# `fiscalunion moments`: business-cycle moments from Eurostat's files.
+
+
+@app.command("moments")
+def moments(
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder of Eurostat's files, under any names.")
+    ],
+    countries: options.Countries = None,
+    first_year: options.FirstYear = None,
+    last_year: options.SampleLastYear = None,
+    detrend: options.Detrend = None,
+    weighting: Annotated[
+        Literal["population", "equal"],
+        typer.Option(help="How countries are weighted.", case_sensitive=False),
+    ] = "population",
+    out: options.ReportOut = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the business cycles of European countries, from Eurostat's files."""
+    from empirics.moments import eurostat_moments
+
+    result = eurostat_moments(
+        data,
+        countries=countries,
+        first_year=first_year,
+        last_year=last_year,
+        detrend=detrend or "linear",
+        weighting=weighting,
+    )
+    if out is not None:
+        from empirics.report.calibration import write_moments_report
+
+        tell(f"Wrote {write_moments_report(result, out)}")
+    print_result(result, as_json)

@@ -102,7 +102,7 @@ def lifecycle(
         return
     from empirics import life_cycle as files
     from structural.life_cycle import Grid, Parameters, calibrate, optimize
-    from structural.life_cycle.policy.comparison import check_options
+    from structural.life_cycle.reforms import check_options
 
     policy: dict[str, Any] = {"variants": variant or (), "knots": knots, "lowest_tax": lowest_tax}
     check_options(**policy, jobs=jobs)

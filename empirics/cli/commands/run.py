@@ -7,31 +7,29 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from empirics.cli import counterfactual_options as own
-from empirics.cli import european_options as european
-from empirics.cli import options, sources
+from empirics.cli import options
 from empirics.cli.output import print_result, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import require_writable_folder
 
 if TYPE_CHECKING:
     from empirics.calibration import EuropeanStudy
-    from empirics.study.results import StudyResult
+    from empirics.federation.study import StudyResult
 
 app = typer.Typer()
 
 
 @app.command("run")
 def run(
-    data: sources.Data = None,
-    panel: sources.PanelFile = None,
-    download: sources.Download = False,
+    data: options.Data = None,
+    panel: options.PanelFile = None,
+    download: options.Download = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the report.")] = Path(
         "results"
     ),
     column: options.Columns = None,
-    sheet: sources.Sheet = None,
-    weighting: own.Weighting = "population",
+    sheet: options.Sheet = None,
+    weighting: options.Weighting = "population",
     base_year: options.BaseYear = None,
     switch_year: options.SwitchYear = None,
     year: options.Year = None,
@@ -39,17 +37,17 @@ def run(
     multiplier: options.Multiplier = None,
     interest: options.Interest = None,
     config: options.Config = None,
-    new_rule: own.NewRule = None,
-    multiplier_interval: own.MultiplierInterval = None,
-    padding: own.Padding = True,
-    draws: own.Draws = None,
-    bootstrap: own.Bootstrap = None,
-    use: sources.Use = None,
-    wages: sources.Wages = None,
-    assets: sources.Assets = None,
-    countries: european.Countries = None,
-    first_year: european.FirstYear = None,
-    detrend: european.Detrend = None,
+    new_rule: options.NewRule = None,
+    multiplier_interval: options.MultiplierInterval = None,
+    padding: options.Padding = True,
+    draws: options.Draws = None,
+    bootstrap: options.Bootstrap = None,
+    use: options.Use = None,
+    wages: options.Wages = None,
+    assets: options.Assets = None,
+    countries: options.Countries = None,
+    first_year: options.FirstYear = None,
+    detrend: options.Detrend = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
@@ -60,7 +58,7 @@ def run(
 
     On Eurostat's files it calibrates the reinsurance model and finds the best scheme.
     """
-    source = sources.Sources(
+    source = options.Sources(
         data=data,
         panel=panel,
         download=download,
@@ -78,7 +76,7 @@ def run(
         from empirics.calibration import european_study
         from empirics.moments import eurostat_moments
 
-        european.refuse_flags(
+        options.refuse_flags(
             "Eurostat's files",
             base_year=base_year,
             switch_year=switch_year,
@@ -102,10 +100,10 @@ def run(
         )
         study = european_study(moments, seed=seed)
     else:
-        from empirics.counterfactual.model import BOOTSTRAP
-        from empirics.study.model import run_study
+        from empirics.federation.counterfactual.model import BOOTSTRAP
+        from empirics.federation.study import run_study
 
-        european.refuse_flags(
+        options.refuse_flags(
             "a federation's panel", countries=countries, first_year=first_year, detrend=detrend
         )
         study = run_study(

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.acs import read_acs, stream_acs
+from data_loaders.microdata.acs import read_acs, stream_acs
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.acs import people as sim
 

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from data_loaders.download import DownloadSettings, fetch
-from data_loaders.download.agencies.eurostat import STUDY_DATASETS
+from data_loaders.download.eurostat import STUDY_DATASETS
 from fiscalunion import DownloadError, InputError
 from tests.data_loaders.download.server import Answer
 

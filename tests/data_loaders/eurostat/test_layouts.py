@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from data_loaders import load, survey
-from data_loaders.agency.periods import read_period
-from data_loaders.eurostat.flags import flag
+from data_loaders.agencies.eurostat import flag
+from data_loaders.agencies.layout import read_period
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders import agency_files as files
 from tests.data_loaders.agency_files import write

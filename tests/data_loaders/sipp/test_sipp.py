@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.sipp import read_sipp
-from data_loaders.sipp.eras import RECENT
+from data_loaders.microdata.sipp import RECENT, read_sipp
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.sipp.histories import coded, history, write, write_panel
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.surveys import api_reply, files, fixed_width, plain_text
-from data_loaders.surveys.plain_text import plain_batches
+from data_loaders.microdata import files, fixed_width
+from data_loaders.microdata.files import plain_batches
 from data_loaders.tables import Source
 from fiscalunion import InputError
 
@@ -36,8 +36,8 @@ def table(separator=",", end="\n", odd_row=None):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(fixed_width, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(plain_text, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(plain_text, "_BATCH_ROWS", 10)
+    monkeypatch.setattr(files, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(files, "_BATCH_ROWS", 10)
 
 
 @pytest.mark.interpreted
@@ -108,8 +108,8 @@ def test_bad_layouts(tmp_path, layout, message):
 
 @pytest.mark.parametrize("indent", [None, 2])
 def test_replies_are_read_in_pieces(tmp_path, monkeypatch, indent):
-    monkeypatch.setattr(api_reply, "_CHUNK_CHARACTERS", 17)
-    monkeypatch.setattr(api_reply, "_BATCH_ROWS", 7)
+    monkeypatch.setattr(files, "_CHUNK_CHARACTERS", 17)
+    monkeypatch.setattr(files, "_REPLY_BATCH_ROWS", 7)
     rows = [
         ["ID", "A", "B", "A", "state"],
         *([f"x{n}", str(n), "N", str(n), "06"] for n in range(20)),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.tables import Source, grid, read_table, source, sources, workbook
+from data_loaders.tables import Source, grid, read_table, reader, source, sources
 from fiscalunion import InputError
 from tests.data_loaders import agency_files
 from tests.data_loaders.agency_files import archive, write
@@ -79,7 +79,7 @@ def test_limits_on_members_cells_and_workbooks(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="has 2 members, and the limit is 1"):
         sources(archive(tmp_path / "z", {"a": "", "b": ""}))
     book = agency_files.workbook(tmp_path / "b", {"S": np.ones((300, 9)).tolist()})
-    monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", book.stat().st_size)
+    monkeypatch.setattr(reader, "MAX_WORKBOOK_BYTES", book.stat().st_size)
     with pytest.raises(InputError, match="limit for this kind of file"):
         read_table(book, COLUMNS)
     monkeypatch.setattr(grid, "MAX_CELLS", 900)

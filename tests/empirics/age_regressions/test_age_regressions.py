@@ -9,8 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 
-from empirics.age_regressions import ConsumptionLossByAge, SeveranceByAge, UnemploymentByAge
-from empirics.age_regressions import severance as severance_module
+from empirics.age_regressions import ConsumptionLossByAge, SeveranceByAge, UnemploymentByAge, models
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 
 GROUPS = ["20-40", "41-60"]
@@ -217,6 +216,6 @@ def test_bad_options_are_refused(monkeypatch):
         ConsumptionLossByAge(households(30).assign(unemployed=2))
     with pytest.raises(InputError, match="Did you mean 'fixed'"):
         ConsumptionLossByAge(households(30)).fit(person_effects="fix")
-    monkeypatch.setattr(severance_module, "MAX_SPELL_WEEKS", 100)
+    monkeypatch.setattr(models, "MAX_SPELL_WEEKS", 100)
     with pytest.raises(InputError, match="spell-weeks at risk"):
         SeveranceByAge(job_losers()).fit()

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from empirics.agents import run_bridge, simulate_panel, to_panel
-from empirics.counterfactual.model import Counterfactual
+from empirics.federation.counterfactual.model import Counterfactual
 from empirics.report.agents import bridge_page
 from fiscalunion import InputError, NoSolutionError
 from structural.agent_based import Parameters, Scheme, Simulation

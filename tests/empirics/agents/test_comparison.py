@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from empirics.agents import compare_scheme, design, store
+from empirics.agents import compare_scheme, design
 from empirics.agents.statistics import country_statistics, shock_response
 from empirics.report.agents import scheme_page
 from fiscalunion import FiscalUnionWarning, InputError
@@ -90,7 +90,7 @@ def test_a_dask_cluster_gives_the_same_result(result, tmp_path):
 
 
 def test_an_interrupted_experiment_resumes_where_it_stopped(result, tmp_path, monkeypatch):
-    made, simulate = [], design.Design.simulate
+    made, simulate = [], design.ExperimentDesign.simulate
 
     def interrupted_once(self, seed, run):
         made.append(run)
@@ -98,7 +98,7 @@ def test_an_interrupted_experiment_resumes_where_it_stopped(result, tmp_path, mo
             raise KeyboardInterrupt
         return simulate(self, seed, run)
 
-    monkeypatch.setattr(design.Design, "simulate", interrupted_once)
+    monkeypatch.setattr(design.ExperimentDesign, "simulate", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         compare(store=tmp_path)
     assert compare(store=tmp_path).to_dict() == result.to_dict()
@@ -109,7 +109,7 @@ def test_stored_runs_serve_only_their_own_seed_design_and_model(tmp_path, monkey
     short = {"periods": 12, "runs": 1, "store": tmp_path}
     for change in ({}, {}, {"seed": 6}, {"periods": 14}, {"parameters": SMALL.replace(payout=0.9)}):
         compare(**(short | change))
-    monkeypatch.setattr(store, "_model_fingerprint", lambda: "another model")
+    monkeypatch.setattr(design, "_model_fingerprint", lambda: "another model")
     compare(**short)
     assert len(list(tmp_path.iterdir())) == 5
 
@@ -141,7 +141,7 @@ def test_a_collapse_is_counted_and_leaves_the_means_missing(scheme):
 def test_one_stopped_run_is_not_dropped_from_a_mean(result):
     countries = result.outcomes.countries.copy()
     countries.loc[("ffftu", 0.02, 1, 0), "growth"] = np.nan
-    outcomes = design.Outcomes(countries, pd.DataFrame(), 0.0)
+    outcomes = design.RunOutcomes(countries, pd.DataFrame(), 0.0)
     assert ("ffftu", 0.02, 1) in outcomes.collapsed.index
     assert outcomes.means().loc[("ffftu", 0.02), "growth"].isna().tolist() == [False, True, False]
 
@@ -193,8 +193,8 @@ def test_refusals(cli, flags, message):
 
 
 def test_a_run_stored_in_format_1_still_opens(monkeypatch):
-    kept = store.read_run(Path(__file__).with_name("run-format-1.json"))
-    monkeypatch.setattr(store.Runner, "run", lambda *arguments: [kept])
+    kept = design.read_run(Path(__file__).with_name("run-format-1.json"))
+    monkeypatch.setattr(design.Runner, "run", lambda *arguments: [kept])
     document = compare_scheme(shock="supply", parameters=SMALL, periods=12, runs=1).to_dict()
     countries = kept["countries"][0]["columns"]
     assert document["means"]["unemployment"] == pytest.approx(np.mean(countries["unemployment"]))

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 from empirics.agents import run_experiments
-from empirics.agents.checklist import FALLS, NO_EFFECT, NO_RISE, RISES, slope_in_alpha, verdict
-from empirics.agents.design import Outcomes
-from empirics.agents.estimates import shock_statistics
+from empirics.agents.design import RunOutcomes, shock_statistics
+from empirics.agents.experiments import FALLS, NO_EFFECT, NO_RISE, RISES, slope_in_alpha, verdict
 from empirics.report.agents import experiment_charts
 from empirics.report.folder import read_results
 from empirics.report.page import Chart
@@ -85,7 +84,7 @@ def test_shock_statistics_of_a_known_path():
     )
     gdp = np.concatenate([[-2, -5], np.zeros(28), [-9], np.zeros(17), np.full(12, -1.0)])
     paths = pd.DataFrame({"gdp": gdp, "national_debt": -gdp, "total_debt": -2 * gdp}, index)
-    found = shock_statistics(Outcomes(pd.DataFrame(), paths, 0.0)).iloc[0]
+    found = shock_statistics(RunOutcomes(pd.DataFrame(), paths, 0.0)).iloc[0]
     assert found.tolist() == [5, 28, -1, 5, 10]
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from empirics.calibration import calibrate_federation
-from empirics.calibration.growth import MOMENTS
-from empirics.counterfactual.model import Counterfactual
-from empirics.counterfactual.simulated_union import simulate_union
-from empirics.panel.options import StudyOptions
+from empirics.calibration.model_moments import MOMENTS
+from empirics.federation.counterfactual.model import Counterfactual
+from empirics.federation.options import StudyOptions
+from empirics.federation.panel.simulated import simulate_union
 from empirics.parameter_file import read_parameters
 from fiscalunion import NoSolutionError
 from structural.reinsurance import solve

@@ -9,7 +9,7 @@ import pytest
 
 from empirics.calibration import CalibrationOptions, calibrate_growth, cross_check
 from empirics.calibration.cross_check import cross_check_mapping
-from empirics.calibration.growth import MOMENTS, growth_moments
+from empirics.calibration.model_moments import MOMENTS, growth_moments
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 from structural.reinsurance import Parameters, solve
 

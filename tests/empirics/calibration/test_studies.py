@@ -15,8 +15,12 @@ from empirics.calibration import (
 )
 from empirics.moments import BusinessCycles
 from empirics.parameter_file import read_parameters
-from empirics.report.calibration import calibration_section, policy_section
-from empirics.report.europe import european_page, write_european_report
+from empirics.report.calibration import (
+    calibration_section,
+    european_page,
+    policy_section,
+    write_european_report,
+)
 from empirics.report.folder import read_results
 from empirics.report.page import Page
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError

@@ -8,13 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from empirics.counterfactual import wording
-from empirics.counterfactual.model import Counterfactual
-from empirics.counterfactual.rules import as_rule
-from empirics.counterfactual.simulated_union import simulate_union
-from empirics.counterfactual.uncertainty import AnswerRange
-from empirics.panel.options import StudyOptions
-from empirics.rule import TransferRule
+from empirics.federation.counterfactual import results
+from empirics.federation.counterfactual.model import Counterfactual
+from empirics.federation.counterfactual.results import AnswerRange
+from empirics.federation.options import StudyOptions, as_rule
+from empirics.federation.panel.simulated import simulate_union
+from empirics.federation.rule.model import TransferRule
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 from svar.restricted.sampler import sample
 from tests.svar.unions import ISLAND
@@ -41,7 +40,7 @@ class TestLargeUnion:
         assert not result.range.holds(result.employment_sd["actual"])
         assert result.employment_sd["median"] == pytest.approx(truth, rel=0.05)
         assert result.leads_with == "range"
-        assert str(result.range) in wording.answer(result)
+        assert str(result.range) in results.answer(result)
 
     def test_a_long_window_takes_its_rule_from_every_year(self, result):
         assert result.setting.rule_source == "Region and year effects"
@@ -137,7 +136,7 @@ class TestResult:
             range=AnswerRange(intervals, peaks, result.range.profile),
             sampler=dataclasses.replace(result.sampler, effective_populations=1.0),
         )
-        said = " ".join(wording.cautions(broken))
+        said = " ".join(results.cautions(broken))
         assert all(
             words in said
             for words in ("highest peak", "missed a peak", "disagree", "no upper end", "in pieces")

@@ -5,11 +5,11 @@ import pytest
 
 from empirics.life_cycle import read_hazard, read_parameters, read_targets, write_parameters
 from empirics.micro.hazard import BenefitHazard
-from empirics.micro.simulated_spells import simulate_spells
+from empirics.micro.spell_format import simulate_spells
 from empirics.report.folder import read_results
 from fiscalunion import InputError
 from structural.life_cycle import Grid, Parameters, optimize
-from structural.life_cycle.calibration.targets import hazard_targets, parse_targets
+from structural.life_cycle.calibration import hazard_targets, parse_targets
 from tests.structural.life_cycle.economies import SHORT
 
 TINY = ("--assets", 20, "--experience", 3, "--knots", 2)

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 from scipy.optimize import approx_fprime
 
-from empirics.micro import partial_likelihood
-from empirics.micro.cox import CoxModel
-from empirics.micro.survival import kaplan_meier
+from empirics.micro import cox
+from empirics.micro.cox import CoxModel, kaplan_meier
 from fiscalunion import InputError, NoSolutionError
 
 
@@ -135,7 +134,7 @@ def test_bad_models(spells, monkeypatch):
         CoxModel(spells, "weeks", "ended").fit()
     with pytest.raises(InputError, match="term z must be a number"):
         CoxModel(spells, "weeks", "ended", varying={"z": lambda rows, week: np.nan}).fit()
-    monkeypatch.setattr(partial_likelihood, "MAX_ROWS", 100)
+    monkeypatch.setattr(cox, "MAX_ROWS", 100)
     with pytest.raises(InputError, match="the limit is 100"):
         CoxModel(spells, "weeks", "ended", ["x"]).fit()
 

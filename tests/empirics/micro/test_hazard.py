@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from empirics.micro.hazard import BenefitHazard
-from empirics.micro.simulated_spells import simulate_spells
-from empirics.micro.spell_format import read_spells
+from empirics.micro.spell_format import read_spells, simulate_spells
 from empirics.report.folder import read_results
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 

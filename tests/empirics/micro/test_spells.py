@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.sipp import read_sipp
+from data_loaders.microdata.sipp import read_sipp
 from empirics.micro.spells import OPTIONAL_FILTERS, build_spells
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.sipp.histories import coded, history, simulate_histories, write, write_panel

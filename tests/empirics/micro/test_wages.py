@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.acs import read_acs
+from data_loaders.microdata.acs import read_acs
 from data_loaders.regions import us_state
 from empirics.micro.wages import WageIndex
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from empirics.panel.assets import build_assets
+from empirics.federation.panel.assets import build_assets
 from fiscalunion import InputError
 
 STOCK = {"A": 100.0, "B": 50.0}

@@ -10,8 +10,8 @@ import pytest
 
 from data_loaders import load
 from data_loaders.regions import US_STATES
-from empirics.panel.options import StudyOptions
-from empirics.panel.us import us_panel, us_sharing_panel
+from empirics.federation.options import StudyOptions
+from empirics.federation.panel.us import us_panel, us_sharing_panel
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.download.server import serve_us, serving
 from tests.empirics.panel.us_folder import STATES, bls, simulated_states, write_us_folder

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from data_loaders import survey
-from empirics.panel.options import StudyOptions
-from empirics.panel.us import us_panel
+from empirics.federation.options import StudyOptions
+from empirics.federation.panel.us import us_panel
 from fiscalunion import InputError
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from empirics.panel.options import StudyOptions
-from empirics.rule import TransferRule
+from empirics.federation.options import StudyOptions
+from empirics.federation.rule.model import TransferRule
 from tests.empirics.rule.panels import MULTIPLIER, island_panel
 
 

@@ -3,9 +3,9 @@ import json
 import pytest
 from numpy.testing import assert_allclose
 
-from empirics.panel.us import us_panel
+from empirics.federation.panel.us import us_panel
+from empirics.federation.rule.model import TransferRule
 from empirics.report.rule import rule_rolling, rule_scatter, rule_sections, rule_without_each
-from empirics.rule import TransferRule
 from fiscalunion import FiscalUnionWarning
 
 

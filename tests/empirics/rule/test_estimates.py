@@ -7,8 +7,8 @@ import statsmodels.api as sm
 from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
 
-from empirics.panel.options import StudyOptions
-from empirics.rule import TransferRule
+from empirics.federation.options import StudyOptions
+from empirics.federation.rule.model import TransferRule
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.empirics.rule.panels import RULE, cross_section, island_panel
 

@@ -7,12 +7,10 @@ from ivmodels.tests import anderson_rubin_test, inverse_anderson_rubin_test
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from empirics.rule import TransferRule
-from empirics.rule.anderson_rubin import NullDistribution
-from empirics.rule.design import Design
-from empirics.rule.instruments import InstrumentRegression
-from empirics.rule.tables import interval_text
-from empirics.rule.wild import WildBootstrap
+from empirics.federation.rule.design import Design
+from empirics.federation.rule.inference import InstrumentRegression, NullDistribution, WildBootstrap
+from empirics.federation.rule.model import TransferRule
+from empirics.federation.rule.results import interval_text
 from fiscalunion import InputError
 from tests.empirics.rule.panels import cross_section, island_panel
 

@@ -4,8 +4,8 @@ from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from empirics.panel.options import StudyOptions
-from empirics.rule import TransferRule
+from empirics.federation.options import StudyOptions
+from empirics.federation.rule.model import TransferRule
 from tests.empirics.rule.panels import MULTIPLIER, RULE, cross_section, island_panel
 
 OPTIONS = StudyOptions(multiplier=MULTIPLIER)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from empirics.sharing import RiskSharing
+from empirics.federation.sharing.model import RiskSharing
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 from tests.empirics.sharing.simulated import TRUTH, sharing_panel
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from empirics.federation.sharing.comparison import compare_sharing
+from empirics.federation.sharing.model import RiskSharing
 from empirics.report.sharing import sharing_chart, sharing_page
-from empirics.sharing import RiskSharing, compare_sharing
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.empirics.panel.us_folder import write_us_folder
 from tests.empirics.sharing.simulated import sharing_panel

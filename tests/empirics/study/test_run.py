@@ -14,7 +14,7 @@ import pytest
 from empirics import read_panel, read_parameters, run_study, simulate_union
 from empirics.cli import main
 from empirics.report import paths_chart, read_results, write_study
-from empirics.report.beside_the_paper import beside_the_paper
+from empirics.report.study import beside_the_paper
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.empirics.moments.eurostat_files import simulated_levels, tables, write_folder
 from tests.empirics.panel.us_folder import simulated_states, write_us_folder

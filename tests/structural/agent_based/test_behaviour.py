@@ -6,12 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from structural.agent_based import draws, entry, failure, research
-from structural.agent_based.agents import central_banks, firms, governments, households, union
-from structural.agent_based.ledger import ROOT, Flow, open_period, pay
-from structural.agent_based.markets import bonds, credit, goods, labour
-from structural.agent_based.records import layout
-from structural.agent_based.state import LOCAL, TRADABLE
+from structural.agent_based import agents, draws, entry, markets
+from structural.agent_based.state import LOCAL, ROOT, TRADABLE, Flow, layout, open_period, pay
 from tests.structural.agent_based.small import alive, economy
 
 
@@ -51,7 +47,7 @@ def test_a_payment_abroad_moves_deposits_reserves_and_central_bank_claims():
 def test_firms_revise_by_their_sales_and_plan_by_their_stock():
     state = economy()
     old = alive(state.firms)
-    firms.plan(state)
+    agents.plan(state)
     new, seasoned = alive(state.firms), old["age"] > 0
     direction = np.where(
         old["sales"] >= old["expected_sales"], 1, np.where(old["stock"] > 0, -1, 0)
@@ -71,7 +67,7 @@ def test_workers_revise_their_claims_with_the_stated_chance(hours, sign):
     state = economy()
     state.households["hours"], state.countries["unemployment"] = hours, 0.05
     old = state.households["reservation_wage"].copy()
-    households.revise_wage_claims(state)
+    agents.revise_wage_claims(state)
     moves = np.sign(state.households["reservation_wage"] - old)
     bold = 0.7 * np.exp(-1.625 * 0.05)
     assert set(moves.ravel()) == {0, sign}
@@ -84,7 +80,7 @@ def test_households_plan_by_income_and_wealth():
     open_period(state.ledger)
     people, rate = state.households, 0.1 * state.union["policy_rate"][0]
     cash = state.ledger.accounts["balance"][people["account"]]
-    households.plan_spending(state, 0.0)
+    agents.plan_spending(state, 0.0)
     wealth = cash + people["equity"]
     desired = 0.8 * people["disposable_income"] + 0.05 * wealth
     np.testing.assert_allclose(people["budget"], np.clip(cash, 0, desired))
@@ -97,14 +93,14 @@ def test_households_plan_by_income_and_wealth():
 
 def planned(**parameters):
     state = economy(**parameters)
-    firms.plan(state)
-    households.revise_wage_claims(state)
+    agents.plan(state)
+    agents.revise_wage_claims(state)
     return state
 
 
 def test_workers_who_see_every_offer_leave_no_better_one_open():
     state = planned(partners=100)
-    jobs = labour.hire(state)
+    jobs = markets.hire(state)
     for k, (workers, row) in enumerate(zip(state.households, state.firms, strict=True)):
         own = jobs[jobs["country"] == k]
         wages = row["wage"][own["firm"]]
@@ -118,7 +114,7 @@ def test_workers_who_see_every_offer_leave_no_better_one_open():
 def test_buyers_who_see_every_seller_choose_by_equation_7(variety):
     state = planned(partners=100, variety=variety)
     state.firms["stock"], state.households["budget"] = 1e6, 1.0
-    goods.trade(state)
+    markets.trade(state)
     sellers, expected = alive(state.firms), np.zeros(state.firms["alive"].sum())
     for buyer in state.households.ravel():
         angle = np.abs(
@@ -137,7 +133,7 @@ def test_buyers_who_see_every_seller_choose_by_equation_7(variety):
 def test_loans_are_priced_by_leverage_and_capped_by_bank_equity():
     state = planned(loan_caution=0, credit_multiple=0.05)
     before = state.ledger.accounts.copy()
-    loans = credit.lend(state)
+    loans = markets.lend(state)
     borrowers, banks = state.firms.ravel()[loans["firm"]], alive(state.banks)
     own = before[borrowers["account"]]
     need = borrowers["wage"] * borrowers["labour_demand"] + borrowers["research"]
@@ -150,8 +146,8 @@ def test_loans_are_priced_by_leverage_and_capped_by_bank_equity():
 
 def test_imitation_closes_part_of_the_gap_and_needs_workers():
     state = planned(step=0, research_success=100)
-    labour.hire(state)
-    research.do_research(state)
+    markets.hire(state)
+    agents.do_research(state)
     row = alive(state.firms)
     gain = row["next_productivity"] - row["productivity"]
     gap = state.sectors["productivity"][row["country"], row["sector"]] - row["productivity"]
@@ -170,7 +166,7 @@ def test_the_four_cases_of_the_fiscal_rule(deficit, spending, moves):
     national, countries = state.treasuries[:-1], state.countries
     national["deficit"], national["next_tax_rate"] = deficit * countries["gdp"], 0.45
     before = national["spending"] = spending * 100 * countries["price"] * countries["productivity"]
-    governments.set_budgets(state, 0.0)
+    agents.set_budgets(state, 0.0)
     changes = national["spending"] - before, national["next_tax_rate"] - 0.45
     assert (moves == np.sign(changes).T).all()
 
@@ -179,26 +175,26 @@ def test_the_four_cases_of_the_fiscal_rule(deficit, spending, moves):
 def test_the_taylor_rule(inflation, rate):
     state = economy()
     state.union["policy_rate"], state.countries["inflation"] = 0.01, inflation
-    central_banks.set_policy_rate(state)
+    agents.set_policy_rate(state)
     assert state.union["policy_rate"][0] == pytest.approx(rate)
 
 
 @pytest.mark.interpreted
 def test_shares_of_the_pot():
     np.testing.assert_allclose(
-        union.cyclical_shares(np.array([-0.02, 0.01, 0.01])), [0.5, 0.25, 0.25]
+        agents.cyclical_shares(np.array([-0.02, 0.01, 0.01])), [0.5, 0.25, 0.25]
     )
-    np.testing.assert_allclose(union.cyclical_shares(np.full(4, 0.1)), 0.25)
-    assert not union.output_gaps(np.array([[1.0], [0.0], [3.0]])).any()
-    assert not union.output_gaps(np.array([[1.0], [3.0]])).any()
+    np.testing.assert_allclose(agents.cyclical_shares(np.full(4, 0.1)), 0.25)
+    assert not agents.output_gaps(np.array([[1.0], [0.0], [3.0]])).any()
+    assert not agents.output_gaps(np.array([[1.0], [3.0]])).any()
 
 
 @pytest.mark.parametrize("caution", [0.1, 100])
 def test_bonds_are_priced_by_debt_and_central_banks_take_what_banks_refuse(caution):
     state = economy(bond_caution=caution)
-    bonds.redeem(state)
-    bonds.announce(state, False)
-    bonds.sell(state)
+    markets.redeem(state)
+    markets.announce(state, False)
+    markets.sell(state)
     national = state.treasuries[:-1]
     spread = 0.005 * national["bonds"] / (4 * state.countries["gdp"])
     np.testing.assert_allclose(national["bond_rate"], spread + state.union["policy_rate"][0])
@@ -218,7 +214,7 @@ def test_a_failed_banks_depositors_are_made_whole_by_the_government():
     accounts["equity"][bank] += accounts["tax_due"][bank] + accounts["dividend_due"][bank]
     accounts["tax_due"][bank] = accounts["dividend_due"][bank] = 0
     hole, issued = -accounts["equity"][bank], state.treasuries["bonds"][0]
-    failure.close_companies(state)
+    entry.close_companies(state)
     assert state.treasuries["bonds"][0] - issued == pytest.approx(hole)
     assert accounts["balance"][bank] == pytest.approx(accounts["held"][bank])
 

@@ -3,10 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from structural.agent_based import Parameters, Scheme, Shock, Simulation, identities
-from structural.agent_based.identities import TOLERANCE, Identity
-from structural.agent_based.ledger import Flow, pay, post
-from structural.agent_based.markets import goods
+from structural.agent_based import Parameters, Scheme, Shock, Simulation, accounting, markets
+from structural.agent_based.accounting import TOLERANCE, Identity
+from structural.agent_based.state import Flow, pay, post
 from tests.structural.agent_based.small import grown
 
 
@@ -64,8 +63,8 @@ def test_the_books_balance_through_defaults_and_bail_outs():
 
 def breached(monkeypatch, corrupt):
     """Run one period in which something goes wrong after the goods market."""
-    start, trade = grown(), goods.trade
-    monkeypatch.setattr(goods, "trade", lambda economy: (trade(economy), corrupt(economy)))
+    start, trade = grown(), markets.trade
+    monkeypatch.setattr(markets, "trade", lambda economy: (trade(economy), corrupt(economy)))
     breaches = start.advance(start.periods + 1).breaches
     assert (breaches.iloc[:-1] <= TOLERANCE).all(axis=None)
     return set(breaches.columns[breaches.iloc[-1] > TOLERANCE])
@@ -131,5 +130,5 @@ def test_each_identity_can_fail(monkeypatch, identity):
 
 def test_a_number_that_is_not_one_is_a_breach():
     breaches = np.zeros(len(Identity))
-    identities._note(breaches, Identity.MONEY, np.nan)
+    accounting._note(breaches, Identity.MONEY, np.nan)
     assert breaches[Identity.MONEY] == np.inf

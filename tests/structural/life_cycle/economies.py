@@ -1,8 +1,8 @@
 """Short lives on small grids, which solve in milliseconds."""
 
 from structural.life_cycle import Grid, Parameters
-from structural.life_cycle.solver.economy import Economy
-from structural.life_cycle.solver.solution import Solution
+from structural.life_cycle.economy import DiscretisedModel
+from structural.life_cycle.solver import CohortSolution
 
 SMALL = Grid(assets=40, experience=5)
 SHORT = Parameters(
@@ -27,6 +27,6 @@ def inelastic(mu):
 
 
 def solved(grid=SMALL, benefit=0.5, tax=0.15, severance=0.0, **changes):
-    economy = Economy(SHORT.replace(**changes), grid)
+    economy = DiscretisedModel(SHORT.replace(**changes), grid)
     policy = economy.flat_policy(benefit, tax)
-    return Solution(economy, policy._replace(severance=policy.severance + severance))
+    return CohortSolution(economy, policy._replace(severance=policy.severance + severance))

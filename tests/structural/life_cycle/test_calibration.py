@@ -3,23 +3,25 @@ import pandas as pd
 import pytest
 
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from structural.life_cycle import Grid, Parameters, calibrate
-from structural.life_cycle.calibration import fit
-from structural.life_cycle.calibration.fit import compare, moments
-from structural.life_cycle.calibration.targets import (
+from structural.life_cycle import Grid, Parameters, calibrate, calibration
+from structural.life_cycle.calibration import (
     DEFAULT_TARGETS,
+    compare,
     hazard_targets,
+    moments,
     parse_targets,
 )
-from structural.life_cycle.solver.budget import balance_today
-from structural.life_cycle.solver.economy import Economy
+from structural.life_cycle.economy import DiscretisedModel
+from structural.life_cycle.solver import balance_today
 from tests.structural.life_cycle.economies import SHORT, SMALL
 
 NONE = {kind: {} for kind in DEFAULT_TARGETS}
 
 
 def test_the_default_parameters_meet_the_default_targets():
-    table = compare(balance_today(Economy(Parameters(), Grid())), parse_targets(DEFAULT_TARGETS))
+    table = compare(
+        balance_today(DiscretisedModel(Parameters(), Grid())), parse_targets(DEFAULT_TARGETS)
+    )
     assert table.model.to_numpy() == pytest.approx(table.target.to_numpy(), rel=5e-3)
     assert table.source.str.match("Our proposal|Michelacci and Ruffo").all()
 
@@ -45,7 +47,7 @@ def test_known_parameters_are_recovered_from_their_own_moments():
         "borrowing_limit": {"all": -0.3},
     }
     targets = parse_targets(tables)
-    values = moments(balance_today(Economy(truth, SMALL)), targets)
+    values = moments(balance_today(DiscretisedModel(truth, SMALL)), targets)
     for target, value in zip(targets, values, strict=True):
         tables[target.kind][target.ages] = value
     found = calibrate(tables, start=SHORT, grid=SMALL)
@@ -79,7 +81,7 @@ def test_a_target_out_of_reach_is_named():
 
 
 def test_a_calibration_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(fit, "MAX_STEPS", 1)
+    monkeypatch.setattr(calibration, "MAX_STEPS", 1)
     with pytest.warns(FiscalUnionWarning) as caught:
         found = calibrate(NONE | {"wage": {"25": 1.2}}, start=SHORT, grid=SMALL)
     assert "had not converged" in str(caught[0].message)

@@ -3,21 +3,19 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from structural.life_cycle import Grid, optimize
-from structural.life_cycle.policy import instruments, optimum
-from structural.life_cycle.policy.first_best import first_best
-from structural.life_cycle.policy.instruments import BENEFIT, TAX, flat, one_budget, spline
-from structural.life_cycle.policy.optimum import maximise
-from structural.life_cycle.solver.budget import balance, balance_today
-from structural.life_cycle.solver.economy import Economy
-from structural.life_cycle.solver.gradient import deficit_gradient, envelope_gradient
+from structural.life_cycle import Grid, optimize, optimum
+from structural.life_cycle.economy import DiscretisedModel
+from structural.life_cycle.gradient import deficit_gradient, envelope_gradient
+from structural.life_cycle.optimum import BENEFIT, TAX, flat, maximise, one_budget, spline
+from structural.life_cycle.reforms import first_best
+from structural.life_cycle.solver import balance, balance_today
 from tests.structural.life_cycle.economies import SHORT, SMALL, quadratic
 
 TINY = {"grid": Grid(assets=20, experience=3), "knots": 2}
 
 
 def best(parameters, benefits, grid=SMALL):
-    today = balance_today(Economy(parameters, grid))
+    today = balance_today(DiscretisedModel(parameters, grid))
     shapes = {BENEFIT: benefits, TAX: flat(parameters.working_quarters)}
     return maximise(today, one_budget(today.economy, today.policy, shapes))
 
@@ -62,7 +60,7 @@ def test_one_period_without_saving_meets_bailys_formula():
 
 
 def test_the_best_flat_rate_is_that_of_a_search_without_gradients(result):
-    economy = Economy(SHORT, SMALL)
+    economy = DiscretisedModel(SHORT, SMALL)
     slow = minimize_scalar(
         lambda rate: -balance(economy, economy.flat_policy(rate, 0.15)).welfare, bounds=(0.1, 0.55)
     )
@@ -82,18 +80,18 @@ def test_each_freedom_gains_more_and_none_beats_the_first_best(result):
 def test_the_first_best_of_one_period_has_its_closed_form():
     """With u = -1/c and output f = 1 - μ, k f = u'(f), so f is the cube root of 1/k."""
     static = SHORT.replace(working_quarters=1, retired_quarters=0, **quadratic(8))
-    found = first_best(Economy(static, SMALL))
+    found = first_best(DiscretisedModel(static, SMALL))
     assert (found.consumption, found.welfare) == pytest.approx((0.5, -2 - 4 * 0.25))
 
 
 def test_a_first_best_without_output_is_refused():
     with pytest.raises(NoSolutionError, match="search is too costly"):
-        first_best(Economy(SHORT.replace(risk_aversion=0.1, search_slope=900), SMALL))
+        first_best(DiscretisedModel(SHORT.replace(risk_aversion=0.1, search_slope=900), SMALL))
 
 
 def test_each_five_year_group_pays_for_its_own_benefits():
-    today = balance_today(Economy(SHORT, SMALL))
-    found = maximise(today, instruments.separate_budgets(today, spline(28, 3))).solution
+    today = balance_today(DiscretisedModel(SHORT, SMALL))
+    found = maximise(today, optimum.separate_budgets(today, spline(28, 3))).solution
     for_benefits = found.policy.tax - found.economy.pension_cost / found.wages.sum()
     for group in (slice(20), slice(20, 28)):
         assert np.ptp(found.policy.tax[group]) == 0

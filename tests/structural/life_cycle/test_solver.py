@@ -6,22 +6,18 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from fiscalunion import FiscalUnionWarning, NoSolutionError
-from structural.life_cycle import Grid, Parameters
-from structural.life_cycle.policy.first_best import first_best
-from structural.life_cycle.preferences import best_search, search_cost
-from structural.life_cycle.solver import budget
-from structural.life_cycle.solver.budget import balance, balance_today
-from structural.life_cycle.solver.economy import Economy, Policy
-from structural.life_cycle.solver.gradient import (
+from structural.life_cycle import Grid, Parameters, solver
+from structural.life_cycle.economy import DiscretisedModel, Policy
+from structural.life_cycle.gradient import (
     deficit_gradient,
     envelope_gradient,
     price_choices,
     welfare_gradient,
 )
-from structural.life_cycle.solver.saving import save
-from structural.life_cycle.solver.solution import Solution
-from structural.life_cycle.statistics.accuracy import accuracy
-from structural.life_cycle.statistics.profiles import labour_totals
+from structural.life_cycle.parameters import best_search, search_cost
+from structural.life_cycle.reforms import first_best
+from structural.life_cycle.solver import CohortSolution, balance, balance_today, save
+from structural.life_cycle.statistics import accuracy, labour_totals
 from tests.structural.life_cycle.economies import SHORT, SMALL, quadratic, solved
 
 
@@ -31,7 +27,7 @@ def mean_consumption(solution):
 
 
 def test_a_retiree_consumes_the_annuity_and_leaves_nothing():
-    economy = Economy(SHORT, SMALL)
+    economy = DiscretisedModel(SHORT, SMALL)
     beta, r = SHORT.discount, 1 / SHORT.discount - 1
     assets = economy.assets + SHORT.borrowing_limit
     consumption = economy.retired_consumption()
@@ -46,7 +42,7 @@ def test_a_retiree_consumes_the_annuity_and_leaves_nothing():
 
 def test_without_risk_consumption_is_the_annuity_of_income_and_the_first_best():
     safe = SHORT.replace(separation=0, borrowing_limit=-4, **quadratic(1e-6))
-    solution = balance_today(Economy(safe, Grid(assets=200, experience=2)))
+    solution = balance_today(DiscretisedModel(safe, Grid(assets=200, experience=2)))
     beta = safe.discount
     wages = beta ** np.arange(28) @ safe.wage(np.arange(28))
     income = (1 - solution.policy.tax[0]) * wages + sum(
@@ -127,7 +123,9 @@ def test_the_euler_equation_holds_over_separation_skill_loss_and_job_finding():
 
 def test_euler_errors_between_grid_points_are_small_and_fall_with_the_step():
     errors = [
-        accuracy(balance_today(Economy(Parameters(), Grid(assets=points, experience=4))), "")
+        accuracy(
+            balance_today(DiscretisedModel(Parameters(), Grid(assets=points, experience=4))), ""
+        )
         for points in (60, 120)
     ]
     assert errors[1].euler_error < min(1e-4, errors[0].euler_error / 2)
@@ -243,25 +241,25 @@ def test_the_adjoint_gives_the_solvers_exact_derivatives(natural, sigma):
     parameters = SHORT.replace(
         working_quarters=6, peak_experience=2, natural_limit=natural, risk_aversion=sigma
     )
-    economy = Economy(parameters, Grid(assets=12, experience=3))
+    economy = DiscretisedModel(parameters, Grid(assets=12, experience=3))
     random = np.random.default_rng(0)
     rates = random.uniform(0.1, 0.4, (3, 6))
-    solution = Solution(economy, Policy(*rates))
+    solution = CohortSolution(economy, Policy(*rates))
     gradients = np.array([welfare_gradient(solution), deficit_gradient(solution)])
     for instrument in np.eye(3):
         move = 1e-6 * instrument[:, None] * random.random(6)
-        up, down = (Solution(economy, Policy(*(rates + sign * move))) for sign in (1, -1))
+        up, down = (CohortSolution(economy, Policy(*(rates + sign * move))) for sign in (1, -1))
         differences = np.array([up.welfare - down.welfare, up.deficit - down.deficit]) / 2
         assert np.tensordot(gradients, move, 2) == pytest.approx(differences, rel=1e-5)
 
 
 def test_of_two_taxes_that_balance_the_budget_the_lower_is_found():
-    economy = Economy(SHORT, SMALL)
+    economy = DiscretisedModel(SHORT, SMALL)
     today = balance_today(economy)
-    assert Solution(economy, economy.flat_policy(0.5, 0.9)).deficit > 0
+    assert CohortSolution(economy, economy.flat_policy(0.5, 0.9)).deficit > 0
     from_above = balance(economy, economy.flat_policy(0.5, 0.9))
     assert from_above.policy.tax == pytest.approx(today.policy.tax, abs=1e-8)
-    assert abs(budget.imbalance(from_above)) < 1e-8
+    assert abs(solver.imbalance(from_above)) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -269,7 +267,7 @@ def test_of_two_taxes_that_balance_the_budget_the_lower_is_found():
 )
 def test_a_budget_that_no_tax_balances_names_its_cause(changes, remedy):
     with pytest.raises(NoSolutionError, match=f"No tax can balance.* cover .*Lower {remedy}"):
-        balance_today(Economy(SHORT.replace(**changes), SMALL))
+        balance_today(DiscretisedModel(SHORT.replace(**changes), SMALL))
 
 
 def test_a_grid_that_stops_savers_is_reported():

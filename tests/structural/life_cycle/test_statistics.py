@@ -3,12 +3,18 @@ import pytest
 
 from fiscalunion import InputError
 from structural.life_cycle import Grid, evaluate
-from structural.life_cycle.solver.gradient import deficit_gradient, envelope_gradient
-from structural.life_cycle.solver.solution import Solution
-from structural.life_cycle.statistics.earnings import earnings_losses, yearly_earnings
-from structural.life_cycle.statistics.elasticities import group_elasticity, redistribution
-from structural.life_cycle.statistics.profiles import profiles, weeks_into_quarter
-from structural.life_cycle.statistics.welfare import utility_from_search, welfare_gain
+from structural.life_cycle.gradient import deficit_gradient, envelope_gradient
+from structural.life_cycle.solver import CohortSolution
+from structural.life_cycle.statistics import (
+    earnings_losses,
+    group_elasticity,
+    profiles,
+    redistribution,
+    utility_from_search,
+    weeks_into_quarter,
+    welfare_gain,
+    yearly_earnings,
+)
 from tests.structural.life_cycle.economies import SHORT, SMALL, inelastic, quadratic, solved
 
 
@@ -127,7 +133,7 @@ def test_todays_policy_gains_nothing_and_a_given_schedule_is_balanced():
     economy = solved().economy
     tax = SHORT.by_quarter({20: -0.1, 26: 0.1}) + mine.by_age.tax[26] - 0.1
     policy = economy.flat_policy(SHORT.by_quarter({20: 0.6, 26: 0.3}), tax)
-    assert Solution(economy, policy).deficit == pytest.approx(0, abs=1e-8)
+    assert CohortSolution(economy, policy).deficit == pytest.approx(0, abs=1e-8)
     assert f"{mine.welfare_gain_percent:+.2f}%" in repr(mine)
     assert len(mine.tidy()) == len(mine.to_dict()["by_age"]) == 7
 

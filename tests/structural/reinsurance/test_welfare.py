@@ -3,12 +3,11 @@ import pytest
 
 from fiscalunion import InputError, NoSolutionError
 from structural.reinsurance import Parameters, best_response, optimize, solve, welfare_gain
-from structural.reinsurance.equilibrium import Regime, Union
-from structural.reinsurance.global_solution import solve_globally
-from structural.reinsurance.grid import Grid, productivity_chain
+from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
+from structural.reinsurance.global_solution import StateGrid, productivity_chain, solve_globally
 from structural.reinsurance.parameters import INSTRUMENTS
 from structural.reinsurance.search import search
-from structural.reinsurance.targets import steady_state_policy
+from structural.reinsurance.steady_state import steady_state_policy
 
 
 def policies(parameters):
@@ -49,7 +48,7 @@ def test_the_ramsey_steady_state_is_proposition_1(indexed):
 
 
 def test_an_outcome_balances_the_budget_and_leaves_no_better_policy():
-    union = Union(Parameters(), Regime(adjust="benefits", transition=True))
+    union = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
     outcome = union.settle(Parameters(phi1=0.1))
     values = outcome.parameters.to_dict()
     assert union.evaluate(values)[1] == pytest.approx(0, abs=1e-8)
@@ -70,7 +69,7 @@ def test_with_small_shocks_the_global_solution_is_the_perturbation(start):
 
 @pytest.mark.interpreted
 def test_the_grid_reads_cubics_exactly():
-    grid = Grid(*productivity_chain(0.0, 0.1), np.linspace(0, 1, 5), np.linspace(0, 1, 4))
+    grid = StateGrid(*productivity_chain(0.0, 0.1), np.linspace(0, 1, 5), np.linspace(0, 1, 4))
     states = np.array([[0.03, 0.9, 0.1], [-0.2, 0.33, 0.6]])
     a, e, u_avg = grid.nodes
     read = grid.read((a**3 + e**3 * u_avg**2)[:, None], states)[:, 0]
@@ -92,7 +91,7 @@ def test_best_scheme_with_fixed_policies_is_the_papers_but_fails_the_check():
 
 
 def test_curvature_adds_to_the_best_linear_scheme_on_the_transition():
-    union = Union(Parameters(), Regime(adjust="benefits", transition=True))
+    union = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
     found = search(union, union.autarky(), 0.25)
     assert found.best.welfare > found.linear.welfare + 1e-5
     assert found.flat_range[0] < found.linear.parameters.phi1 < found.flat_range[1]

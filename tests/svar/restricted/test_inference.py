@@ -6,11 +6,10 @@ from scipy.special import softmax
 from fiscalunion import NoSolutionError
 from fiscalunion.seeds import generator
 from svar.dynamics import propagate
-from svar.restricted import kernel, particles, sampler
+from svar.restricted import likelihood, sampler
+from svar.restricted.inference import restriction_checks
 from svar.restricted.profile import CUTOFF, likelihood_range
-from svar.restricted.restrictions import restriction_checks
-from svar.restricted.reweighting import band_of_variant
-from svar.restricted.sampler import BAND, prior_points, sample
+from svar.restricted.sampler import BAND, band_of_variant, prior_points, sample
 from tests.svar.unions import ISLAND, island_problem, true_answer
 
 
@@ -23,13 +22,13 @@ def test_the_sampler_agrees_with_importance_sampling():
     # A weak likelihood keeps the slow, obvious method feasible. It is right for any proposal.
     problem = island_problem(inflation=8.0)
     posterior = sample(problem, draws=12_000, seed=0, jobs=1)
-    free = posterior.points[:, : kernel.RULE]
+    free = posterior.points[:, : likelihood.RULE]
     proposal = stats.multivariate_t(free.mean(axis=0), 0.7 * np.cov(free.T), df=4, seed=0)
-    points = np.zeros((400_000, kernel.SIZE))
-    points[:, : kernel.RULE] = proposal.rvs(len(points))
-    base, rest, margins = particles.log_densities(points, problem.constants)
+    points = np.zeros((400_000, likelihood.SIZE))
+    points[:, : likelihood.RULE] = proposal.rvs(len(points))
+    base, rest, margins = sampler.log_densities(points, problem.constants)
     kept = points[margins > 0]
-    weights = softmax((base + rest)[margins > 0] - proposal.logpdf(kept[:, : kernel.RULE]))
+    weights = softmax((base + rest)[margins > 0] - proposal.logpdf(kept[:, : likelihood.RULE]))
     assert 1 / (weights @ weights) > 200
 
     answers = problem.economies(kept).answer
@@ -68,7 +67,9 @@ class TestRange:
         # A crude search that shares nothing with the optimiser: mutate, and keep the extremes.
         kept = found.peak_points[found.peak_drop < CUTOFF]
         for _ in range(150):
-            steps = rng.standard_normal((1000, kernel.SIZE)) * 10 ** rng.uniform(-3, -1, (1000, 1))
+            steps = rng.standard_normal((1000, likelihood.SIZE)) * 10 ** rng.uniform(
+                -3, -1, (1000, 1)
+            )
             trials = np.vstack([kept, rng.choice(kept, 1000) + steps])
             economies = problem.economies(trials)
             passed = (economies.log_likelihood >= floor) & (economies.margin > -1e-6)

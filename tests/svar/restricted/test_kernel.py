@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from svar.matrix3 import stability_margins
-from svar.restricted import kernel, particles
+from svar.restricted import likelihood, sampler
 from tests.svar.unions import island_problem
 
 pytestmark = pytest.mark.interpreted
@@ -18,8 +18,8 @@ PROBLEM = island_problem(
 
 @pytest.fixture(scope="module")
 def points():
-    drawn = 0.3 * np.random.default_rng(0).standard_normal((150, kernel.SIZE))
-    drawn[:, kernel.MULTIPLIER] %= 1
+    drawn = 0.3 * np.random.default_rng(0).standard_normal((150, likelihood.SIZE))
+    drawn[:, likelihood.MULTIPLIER] %= 1
     return drawn
 
 
@@ -65,9 +65,9 @@ def test_jurys_margins_agree_with_the_eigenvalues():
 
 
 def test_slopes_predict_a_small_step(points):
-    step = 1e-5 * np.random.default_rng(2).standard_normal(kernel.SIZE)
+    step = 1e-5 * np.random.default_rng(2).standard_normal(likelihood.SIZE)
     here, there = (
-        kernel.evaluate_with_slopes(point, PROBLEM.constants, PROBLEM.history)
+        likelihood.evaluate_with_slopes(point, PROBLEM.constants, PROBLEM.history)
         for point in (points[0], points[0] + step)
     )
     np.testing.assert_allclose(there[0] - here[0], step @ here[1:], rtol=1e-2, atol=1e-9)
@@ -79,7 +79,10 @@ def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
     expected = []
     for point in admissible:
         moved = PROBLEM.economies(
-            point + np.vstack([np.zeros(kernel.SIZE), np.eye(kernel.SIZE)[kernel.Z : kernel.RULE]])
+            point
+            + np.vstack(
+                [np.zeros(likelihood.SIZE), np.eye(likelihood.SIZE)[likelihood.Z : likelihood.RULE]]
+            )
         )
         jacobian = np.linalg.slogdet((moved.A[1:] - moved.A[0]).reshape(9, 9))[1]
         theta_P, theta_A = np.linalg.solve(
@@ -90,7 +93,7 @@ def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
             + stats.t.logpdf(theta_A, 2).sum()
         )
         expected.append(moved.log_likelihood[0] + prior + jacobian)
-    found = particles.log_densities(admissible, PROBLEM.constants)[:2].sum(axis=0)
+    found = sampler.log_densities(admissible, PROBLEM.constants)[:2].sum(axis=0)
     assert len(found) > 2
     assert np.ptp(found - expected) < 1e-6
 
@@ -98,8 +101,6 @@ def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
 def test_moves_stay_admissible(points):
     admissible = points[PROBLEM.economies(points).margin > 0]
     uniforms = np.random.default_rng(0).random((len(admissible), 8, 5))
-    moved, acceptance = particles.metropolis(
-        admissible, PROBLEM.constants, 0.01, 0.0, 0.3, uniforms
-    )
+    moved, acceptance = sampler.metropolis(admissible, PROBLEM.constants, 0.01, 0.0, 0.3, uniforms)
     assert 0 < acceptance < 1
     assert (PROBLEM.economies(moved).margin > 0).all()

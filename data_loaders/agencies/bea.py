@@ -1,0 +1,256 @@
+"""The Bureau of Economic Analysis: regional tables, and replies of its API."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_loaders.agencies.frame import (
+    categorical,
+    combine,
+    marks_of_gaps,
+    melt,
+    recode,
+    standard_periods,
+)
+from data_loaders.agencies.layout import (
+    MONTHS,
+    About,
+    Content,
+    HeadedGrid,
+    Layout,
+    has_columns,
+    period_columns,
+    span,
+)
+from data_loaders.agencies.replies import first_object
+from data_loaders.regions import us_state
+from data_loaders.tables.body import check_lengths, data_rows
+from data_loaders.tables.grid import CellGrid, build_grid, rows_of
+from data_loaders.tables.numbers import parse_numbers
+from fiscalunion.errors import InputError
+
+# BEA's areas, descriptions, units and release dates.
+
+
+_RELEASE = re.compile(rf"last updated\W+({'|'.join(MONTHS)})\W+(\d\d?)\W+(\d{{4}})", re.IGNORECASE)
+_FOOTNOTE_MARK = re.compile(r"(?:\s*\*+|\s+\d+/)+$")
+_UNIT = re.compile(
+    r"\(((?:(?:thousands|millions|billions|number) of|percent|index)(?:[^()]|\([^()]*\))*"
+    r"|dollars|persons|jobs)\)",
+    re.IGNORECASE,
+)
+# Old tables state the unit of money once, and leave the others to be understood.
+_UNDERSTOOD = (
+    (r"per capita|average", "Dollars"),
+    (r"population", "Number of persons"),
+    (r"(?<![\w-])employment(?! (?:insurance|tax|benefit))", "Number of jobs"),
+)
+
+
+def area_code(fips: str, name: str) -> str:
+    """Return a state's postal code, US for the nation, and BEA's own code for any other area."""
+    code = fips.strip("\"'= ").zfill(5)
+    if code == "00000":
+        return "US"
+    state = us_state(code)
+    return state if state and (not name or us_state(name) == state) else code
+
+
+def without_marks(label: str) -> str:
+    """Return a name or description without its stars and footnote numbers."""
+    return _FOOTNOTE_MARK.sub("", label.strip())
+
+
+def stated_unit(text: str) -> str:
+    """Return the unit that a title or description gives in brackets, as later files spell it."""
+    found = _UNIT.findall(text)
+    unit = found[-1].capitalize() if found else ""
+    return f"Number of {unit.lower()}" if unit in ("Persons", "Jobs") else unit
+
+
+def line_unit(description: str, table_unit: str) -> str:
+    """Return the unit of a line in a table that has no column of units."""
+    understood = (u for pattern, u in _UNDERSTOOD if re.search(pattern, description, re.IGNORECASE))
+    return stated_unit(description) or next(understood, table_unit)
+
+
+def release_date(notes: str) -> datetime.date | None:
+    """Return the date that follows "Last updated" in a table's notes."""
+    match = _RELEASE.search(notes)
+    try:
+        return match and datetime.date(
+            int(match[3]), MONTHS.index(match[1].lower()) + 1, int(match[2])
+        )
+    except ValueError:
+        return None
+
+
+# BEA's regional tables: a row for each area and line, and a column for each period.
+#
+# Bulk files of every vintage and downloads of the interactive tables differ only in which columns
+# stand before the periods. What a column does not say, the titles do.
+
+
+_HEADER = has_columns("geofips", "geoname")
+_TABLE_IN_TITLE = re.compile(r"(?:SA|SQ|CA|MA|PA)(?:[A-Z]*\d+[A-Z]?|SUMMARY|RPP|RPI)\b", re.I)
+_TABLE = ("tablename", "table", "componentid")
+_LINE = ("linecode", "line", "industryid")
+_FOOTER_BYTES = 2**14
+
+
+def _describe_table(content: Content) -> About | None:
+    table = content.first_table(_HEADER)
+    if table is None:
+        return None
+    column, rows = table.column(*_TABLE), table.below
+    name = rows.row(0)[column].upper() if column is not None and len(rows) else _titled_name(table)
+    if content.kind == "text":
+        # The date is in ASCII, so dropping zero bytes decodes it from UTF-16 too.
+        notes = content.source.tail(_FOOTER_BYTES)[0].replace(b"\0", b"").decode("latin-1")
+    else:
+        whole = Content(content.source, head=False).grids
+        notes = " ".join(line for grid in whole for line in grid.prose(slice(-100, None)))
+    frequency, years = span(table.names)
+    return About(name, frequency, years, release_date(notes + " ".join(table.titles)))
+
+
+def _read_tables(content: Content) -> Iterator[pd.DataFrame]:
+    return map(_read_table, content.tables(_HEADER))
+
+
+def _read_table(table: HeadedGrid) -> pd.DataFrame:
+    periods = period_columns(table.names)
+    if not periods:
+        raise InputError(f"{table.grid.name} has no column of years. Get BEA's table again.")
+    body = _body(table, list(periods))
+
+    def labels(*keys: str, default: str = "") -> pd.Categorical:
+        column = table.column(*keys)
+        return categorical(default, len(body)) if column is None else body.labels(column)
+
+    statistic = next((title for title in reversed(table.titles) if stated_unit(title)), "")
+    names = recode(labels("geoname"), without_marks)
+    descriptions = recode(labels("description", default=statistic), without_marks)
+    table_names = recode(labels(*_TABLE, default=_titled_name(table)), str.upper)
+    table_unit = next(filter(None, map(stated_unit, [statistic, *descriptions[:1]])), "")
+    by_row = {
+        "region": combine(area_code, labels("geofips"), names),
+        "series": combine(
+            lambda name, line: f"{name}-{line}".strip("-"), table_names, labels(*_LINE)
+        ),
+        "unit": combine(
+            lambda unit, text: unit or line_unit(text, table_unit), labels("unit"), descriptions
+        ),
+        "region_name": names,
+        "description": descriptions,
+    }
+    values = parse_numbers(body, list(periods), list(periods.values()))
+    flags = marks_of_gaps(body, list(periods), values)
+    return melt(values, flags, by_row, {"period": list(periods.values())})
+
+
+def _body(table: HeadedGrid, periods: list[int]) -> CellGrid:
+    body = data_rows(table.below, table.names, periods)
+    if (line := table.column(*_LINE)) is not None:
+        # Interactive tables have rows that are only a heading for the lines below.
+        body = body.take((body.codes[:, line] > 0) | body.codes[:, periods].any(axis=1))
+    check_lengths(body, table.names, strict=True)
+    coded = body.matches(table.keys.index("geofips"), r"""["'= ]*\d{1,5}(?:"|[.,]0)?""")
+    if not coded.all():
+        raise InputError(
+            f"{body.place(int(np.argmin(coded)))} has no FIPS code in column GeoFIPS. "
+            "Fill it in, or remove the row."
+        )
+    return body
+
+
+def _titled_name(table: HeadedGrid) -> str:
+    names = (match[0].upper() for title in table.titles if (match := _TABLE_IN_TITLE.match(title)))
+    return next(names, "BEA")
+
+
+TABLE = Layout("BEA", "regional table", _describe_table, _read_tables)
+
+
+# Saved replies of BEA's regional API. The echoed request holds the user's key, and is not read.
+
+
+_NEEDED = ("Code", "GeoFips", "TimePeriod", "DataValue")
+_FIELDS = (*_NEEDED, "GeoName", "CL_UNIT", "UNIT_MULT", "NoteRef", "Description")
+_SCALES = {"3": "Thousands", "6": "Millions", "9": "Billions"}
+
+
+def _describe_reply(content: Content) -> About | None:
+    if not isinstance(content.document, dict) or "BEAAPI" not in content.document:
+        return None
+    results, rows = _results(content)
+    frequency, years = span({str(row["TimePeriod"]) for row in rows})
+    table = str(rows[0]["Code"]).partition("-")[0].upper()
+    return About(table, frequency, years, release_date(str(results.get("Notes"))))
+
+
+def _read_reply(content: Content) -> Iterator[pd.DataFrame]:
+    results, rows = _results(content)
+    cells = [["" if row.get(name) is None else str(row[name]) for name in _FIELDS] for row in rows]
+    grid = build_grid(f"{content.source}, under Data", [rows_of(cells, range(1, len(rows) + 1))])
+    field = {name: grid.labels(position) for position, name in enumerate(_FIELDS)}
+    column = [_FIELDS.index("DataValue")]
+    values = parse_numbers(grid, column, ["DataValue"], assume=".")
+    marks = combine(_mark, marks_of_gaps(grid, column, values), field["NoteRef"])
+    # The API writes a suppressed value as 0, with the mark among its notes.
+    values[(values[:, 0] == 0) & (marks != "")] = float("nan")
+    names = recode(field["GeoName"], without_marks)
+    statistic = str(results.get("Statistic", ""))
+    yield pd.DataFrame(
+        {
+            "region": combine(area_code, field["GeoFips"], names),
+            "period": standard_periods(field["TimePeriod"], content.source),
+            "series": recode(field["Code"], str.upper),
+            "value": values[:, 0],
+            "unit": combine(_unit, field["CL_UNIT"], field["UNIT_MULT"]),
+            "flag": categorical(marks),
+            "region_name": names,
+            "description": recode(
+                field["Description"], lambda own: without_marks(own or statistic)
+            ),
+        }
+    )
+
+
+def _results(content: Content) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    answer = first_object(content.document["BEAAPI"])
+    results = first_object(answer.get("Results"))
+    rows = results.get("Data") or answer.get("Data")
+    rows = [first_object(row) for row in (rows if isinstance(rows, list) else [rows])]
+    if not rows or not all(name in row for row in rows for name in _NEEDED):
+        raise InputError(
+            f"{content.source} is a reply of BEA's API with no regional data in it. "
+            "Ask for GetData from the dataset Regional."
+        )
+    return results, rows
+
+
+def _mark(in_value: str, notes: str) -> str:
+    noted = (mark for mark in ("(NA)", "(NM)", "(D)", "(L)", "(T)", "(S)") if mark in notes)
+    return in_value or next(noted, "")
+
+
+def _unit(unit: str, power: str) -> str:
+    """Join the unit to its power of ten, unless it names its scale already."""
+    scaled = any(word in unit.lower() for word in ("thousand", "million", "billion"))
+    return unit if scaled or power not in _SCALES else f"{_SCALES[power]} of {unit.lower()}"
+
+
+API_REPLY = Layout("BEA", "API reply", _describe_reply, _read_reply)
+
+
+# The Bureau of Economic Analysis: regional tables, and replies of its API.
+
+
+LAYOUTS = (TABLE, API_REPLY)

@@ -1,0 +1,155 @@
+"""Telling what a file is by its content: an agency's table, or something else that we can name."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from data_loaders.agencies import bea, bls, eurostat, fed, fhfa
+from data_loaders.agencies.frame import as_text, join
+from data_loaders.agencies.layout import About, Content, Layout, span
+from data_loaders.agencies.replies import read_reply
+from data_loaders.tables.grid import column_key
+from data_loaders.tables.source import Source
+from fiscalunion.errors import InputError
+
+# FHFA comes last, because its files have no header to be sure of.
+LAYOUTS = (*bea.LAYOUTS, *eurostat.LAYOUTS, *bls.LAYOUTS, *fed.LAYOUTS, *fhfa.LAYOUTS)
+
+_ACS = "holds ACS microdata, a row for each person. Build the wage index with `fiscalunion wages`"
+_SIPP = "holds SIPP microdata. Build unemployment spells with `fiscalunion spells`"
+_BY_COLUMNS = (
+    (({"pwgtp"}, {"serialno", "sporder"}, {"perwt", "incwage"}), _ACS),
+    (({"ssuid"}, {"suid", "pnum"}), _SIPP),
+    (({"dur", "censrd"},), "holds unemployment spells. Fit them with `fiscalunion hazard`"),
+    (({"region", "period", "series", "value"},), "is tidy already. Load the agency's own file"),
+    (({"region", "year"},), "looks like a panel. Give it to `fiscalunion run --panel`"),
+    (({"code", "label"},), "is a code list, with labels but no data. Load a dataset"),
+)
+_BY_OPENING = (
+    (
+        r"[A-Z]{2}\d{9}\.[QA]\W",
+        "is a Z.1 data dictionary, with names but no data. Load the CSV file",
+    ),
+    (r'"?DATASET:', "lists the labels of a Eurostat export, with no data. Load its Data file"),
+    (r"<", "is XML, which we do not read. Download the data as CSV, TSV or JSON"),
+)
+_UNKNOWN = (
+    "is not a table of BEA, BLS, FHFA, the Federal Reserve or Eurostat in a layout that we know. "
+    "Use the file as the agency publishes it, with its header"
+)
+
+
+class OtherContentError(InputError):
+    """A file is sound, but holds something else than an agency's table."""
+
+
+@dataclass(frozen=True, eq=False)
+class AgencyFile:
+    """A file, or a member of an archive, that holds an agency's table.
+
+    Recognising it reads only its first rows, and BEA's last. The rest is read once, by `load`, or
+    when `frequency` or `years` is asked of a file whose header does not give them.
+    """
+
+    source: Source
+    _layout: Layout = field(repr=False)
+    _about: About = field(repr=False)
+
+    def __str__(self) -> str:
+        return str(self.source)
+
+    @property
+    def path(self) -> Path:
+        """The file on disk, which may be an archive."""
+        return self.source.path
+
+    @property
+    def agency(self) -> str:
+        """BEA, BLS, FHFA, Federal Reserve or Eurostat."""
+        return self._layout.agency
+
+    @property
+    def layout(self) -> str:
+        """The layout's name, such as SDMX-CSV."""
+        return self._layout.name
+
+    @property
+    def table(self) -> str:
+        """SAINC4 and the like, LAUS, HPI_AT, HPI_PO, Z.1, or a dataset such as nama_10_gdp.
+
+        Eurostat's TSV and Data Explorer files do not name their dataset, so for them this is read
+        from the file's name. `fields` is the surer guide.
+        """
+        return self._about.table
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Eurostat's dimensions, or the series in a table of Z.1."""
+        return self._about.fields
+
+    @property
+    def release(self) -> datetime.date | None:
+        """The date of the last update, if the file gives it."""
+        return self._about.release
+
+    @property
+    def frequency(self) -> str | None:
+        """A, S, Q, M, W or D, or None if the file mixes them."""
+        return self._about.frequency or span(self._frame["period"].cat.categories)[0]
+
+    @property
+    def years(self) -> tuple[int, int] | None:
+        """The first and the last year."""
+        return self._about.years or span(self._frame["period"].cat.categories)[1]
+
+    @cached_property
+    def is_workbook(self) -> bool:
+        """Whether it is an Excel workbook."""
+        return self.source.kind() in ("xlsx", "xls")
+
+    @cached_property
+    def size(self) -> int:
+        """The number of bytes, unpacked."""
+        return self.source.tail(1)[1]
+
+    def load(self, *, categorical: bool = False) -> pd.DataFrame:
+        """Return the table as `data_loaders.load` does."""
+        frame = self._frame.copy(deep=False) if categorical else as_text(self._frame)
+        frame.attrs = {"source": str(self), "agency": self.agency, "table": self.table}
+        return frame
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        frames = list(self._layout.read(Content(self.source, head=False)))
+        return join(frames, self.source, sort=self.agency == "Eurostat")
+
+
+def recognise(source: Source) -> AgencyFile:
+    """Return the table that a file holds, or raise an error that says what it is instead."""
+    content = Content(source, head=True)
+    if reply := read_reply(content.opening):
+        raise InputError(f"{source} is {reply}, not data. {reply.remedy}")
+    for layout in LAYOUTS:
+        if about := layout.describe(content):
+            return AgencyFile(source, layout, about)
+    raise OtherContentError(f"{source} {_what_else(content)}.")
+
+
+def _what_else(content: Content) -> str:
+    rows = [row for grid in content.grids for _, row in grid.take(slice(20)).head()]
+    if content.opening.startswith("["):  # The Census Bureau's API sends a list of rows.
+        rows.append(content.opening.partition("]")[0].split(","))
+    if not rows and not content.opening:
+        return "is empty. Get it again"
+    header = set(map(column_key, max(rows, key=lambda row: sum(map(bool, row)), default=[])))
+    for signs, verdict in _BY_COLUMNS:
+        if any(sign <= header for sign in signs):
+            return verdict
+    verdicts = (verdict for start, verdict in _BY_OPENING if re.match(start, content.opening))
+    return next(verdicts, _UNKNOWN)

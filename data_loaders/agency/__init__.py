@@ -1,1 +1,0 @@
-"""What the agencies' loaders share: layouts, periods, the tidy frame and error replies."""

@@ -1,0 +1,179 @@
+"""Eurostat's datasets, with its tickets for large requests and its many shapes of error."""
+
+from __future__ import annotations
+
+import contextlib
+import gzip
+import hashlib
+import io
+import re
+import shutil
+import tempfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import IO
+
+from data_loaders.agencies import replies
+from data_loaders.download.client import (
+    Client,
+    MissingError,
+    PassingError,
+    QueuedError,
+    Reply,
+    quote,
+)
+from data_loaders.download.items import GZIP, Item, ends_of, is_plain_name, read_json
+from data_loaders.download.settings import DownloadSettings
+from fiscalunion.errors import DownloadError, InputError
+
+_ADJUSTED = "s_adj=SCA&s_adj=SA"
+# Filters go by name where we can, since a key by position breaks when a dimension is added.
+STUDY_DATASETS = (
+    f"namq_10_gdp?unit=CLV15_MNAC&unit=CP_MNAC&{_ADJUSTED}&na_item=B1GQ&na_item=P31_S14_S15",
+    f"namq_10_a10?unit=CP_MNAC&{_ADJUSTED}&nace_r2=TOTAL&na_item=D1",
+    f"namq_10_a10_e?unit=THS_PER&{_ADJUSTED}&nace_r2=TOTAL&na_item=EMP_DC&na_item=SAL_DC",
+    "une_rt_m?unit=PC_ACT&s_adj=SA&age=TOTAL&sex=T",
+    "demo_pjangroup?sex=T&age=TOTAL",
+    "nama_10r_2gdp",
+    "nama_10r_2hhinc?na_item=B5N&na_item=B6N",
+)
+_REQUEST = re.compile(r"(\w[\w-]{0,58}\w)(/[\w.+-]*[\w+][\w.+-]*|\?[\w.=&-]+)?", re.ASCII)
+_NARROW = "Narrow it, as in --dataset 'CODE?geo=DE&sinceTimePeriod=2000'"
+
+
+def items(settings: DownloadSettings, datasets: Sequence[str]) -> list[Item]:
+    """Return the requested datasets, or those that `moments`, `calibrate` and `sharing` use."""
+    base, found = settings.address("eurostat"), list[Item]()
+    for request in dict.fromkeys(datasets or STUDY_DATASETS):
+        if not (match := _REQUEST.fullmatch(request.strip())):
+            raise InputError(
+                f"{request!r} does not name a dataset. Write it as une_rt_a, as "
+                "'une_rt_a?geo=DE&sex=T', or with an SDMX key as une_rt_a/A.Y15-74.PC_ACT.T.DE."
+            )
+        code, selection = match[1].lower(), match[2] or ""
+        stem = code + f"-{hashlib.sha256(selection.encode()).hexdigest()[:8]}" * bool(selection)
+        if selection.startswith("?"):
+            address = f"{base}/statistics/1.0/data/{code}{selection}&format=JSON&lang=EN"
+            found.append(Cube(name=f"{stem}.json", service="eurostat", addresses=(address,)))
+        else:
+            address = f"{base}/sdmx/2.1/data/{code}{selection}?format=SDMX-CSV&compressed=true"
+            found.append(Extract(name=f"{stem}.csv.gz", service="eurostat", addresses=(address,)))
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cube(Item):
+    """JSON-stat from the statistics API."""
+
+    def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
+        """Download the cube, asking again while Eurostat prepares it."""
+        client.get(
+            address,
+            file,
+            label=self.name,
+            explain=_raise_for_error,
+            verify=lambda reply: self.verify(reply.file),
+        )
+
+    def verify(self, file: IO[bytes]) -> None:
+        """Check that the cube has values. An unknown country gives an empty one, and no error."""
+        cube = read_json(file)
+        if not isinstance(cube, dict) or "dimension" not in cube:
+            raise MissingError("it is not a JSON-stat dataset")
+        if not cube.get("value"):
+            raise DownloadError("Eurostat has no values for this selection. Check its codes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extract(Item):
+    """SDMX-CSV, for which a large request gets a ticket in place of data."""
+
+    def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
+        """Download the data, or wait until the ticket can be redeemed."""
+        reply = client.get(
+            address, file, label=self.name, explain=_raise_for_error, verify=self._data_or_ticket
+        )
+        if ticket := _ticket(reply):
+            base = f"{client.settings.address('eurostat')}/1.0/async"
+            self._wait_until_ready(f"{base}/status/{ticket.code}", client)
+            reply = client.get(
+                f"{base}/data/{ticket.code}",
+                file,
+                label=self.name,
+                explain=_raise_for_error,
+                verify=lambda reply: self.verify(reply.file),
+            )
+        if not reply.head.startswith(GZIP):
+            _compress(file)
+
+    def verify(self, file: IO[bytes]) -> None:
+        """Check that the text has a header and whole rows."""
+        head, tail = ends_of(file)
+        header, _, rows = head.partition(b"\n")
+        if b"OBS_VALUE" not in header:
+            raise MissingError("it is not SDMX-CSV")
+        if not rows.strip():
+            raise DownloadError("Eurostat has no values for this selection. Check its codes")
+        if tail.rstrip().rpartition(b"\n")[2].count(b",") < header.count(b","):
+            raise PassingError("the file is cut short")
+
+    def _data_or_ticket(self, reply: Reply) -> None:
+        if not _ticket(reply):
+            self.verify(reply.file)
+
+    def _wait_until_ready(self, address: str, client: Client) -> None:
+        def require_ready(reply: Reply) -> None:
+            status = ticket.text if (ticket := _ticket(reply)) else "unreadable"
+            if status in ("SUBMITTED", "PROCESSING"):
+                raise QueuedError(status)
+            if status != "AVAILABLE":
+                raise DownloadError(f"Eurostat queued it, but its status is now {quote(status)}")
+
+        client.get(
+            address,
+            io.BytesIO(),
+            label=f"news of {self.name}",
+            explain=_raise_for_error,
+            verify=require_ready,
+        )
+
+
+def _raise_for_error(reply: Reply) -> None:
+    """Raise for an error in XML or JSON. Either may come with any status, 200 included."""
+    error = _notice(reply)
+    if error is None or error.kind != "error":
+        return
+    # Both of these have the code 413, and only the text tells them apart.
+    if "ASYNCHRONOUS_RESPONSE" in error.text:
+        raise QueuedError(error.text)
+    if "EXTRACTION_TOO_BIG" in error.text:
+        raise DownloadError(f"Eurostat finds the request too large, {quote(error.text)}. {_NARROW}")
+    if reply.status != 429 and reply.status < 500:
+        raise DownloadError(f"Eurostat answered with error {error.code[:9]}, {quote(error.text)}")
+
+
+def _ticket(reply: Reply) -> replies.ServerMessage | None:
+    notice = _notice(reply)
+    is_ticket = notice and notice.kind == "ticket" and is_plain_name(notice.code)
+    return notice if is_ticket else None
+
+
+def _notice(reply: Reply) -> replies.ServerMessage | None:
+    """Return what Eurostat says in place of data, which may be gzipped like the data."""
+    head = reply.head
+    if head.startswith(GZIP):
+        with contextlib.suppress(zlib.error):
+            head = zlib.decompressobj(wbits=31).decompress(head, len(head) + 2**12)
+    return replies.read_reply(head)
+
+
+def _compress(file: IO[bytes]) -> None:
+    with tempfile.TemporaryFile() as packed:
+        file.seek(0)
+        with gzip.GzipFile("", "wb", 6, packed, mtime=0) as writer:
+            shutil.copyfileobj(file, writer)
+        packed.seek(0)
+        file.seek(0)
+        file.truncate()
+        shutil.copyfileobj(packed, file)

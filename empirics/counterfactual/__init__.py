@@ -1,1 +1,0 @@
-"""The union without its transfer rule, or under another."""

@@ -1,0 +1,1 @@
+"""One episode without the transfer rule, or under another."""

@@ -1,0 +1,295 @@
+"""The semi-structural counterfactual of a regional panel (Beraja 2016)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.counterfactual import sensitivity
+from empirics.federation.counterfactual.outcomes import analyse_shocks, in_percent, outcomes
+from empirics.federation.counterfactual.paper import PaperResult, list_solutions
+from empirics.federation.counterfactual.results import (
+    LARGE_SAMPLE,
+    AnswerRange,
+    CounterfactualResult,
+    Robustness,
+    SamplerReport,
+)
+from empirics.federation.counterfactual.sensitivity import other_channels
+from empirics.federation.counterfactual.setting import Setting
+from empirics.federation.options import RuleLike, StudyOptions, Window, as_rule
+from empirics.federation.panel.format import levels, require_columns, require_regions, source_of
+from empirics.federation.panel.growth import STATE_COLUMNS, RegionalGrowth, Weighting
+from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS, has_column
+from empirics.federation.rule.estimation import RuleEstimate
+from empirics.federation.rule.model import MIN_DRAWS as FEWEST_RULE_DRAWS
+from empirics.federation.rule.model import TransferRule
+from fiscalunion.errors import InputError, check_between, check_count, warn
+from fiscalunion.parallel import check_jobs
+from fiscalunion.progress import step
+from fiscalunion.seeds import MAX_SEED, child_seed, generator
+from svar import panel_var
+from svar.budget import Budget
+from svar.fast_route import require_determinate
+from svar.panel_var import PanelVAR
+from svar.restricted.inference import infer, restriction_checks
+from svar.restricted.likelihood import Problem
+from svar.restricted.sampler import Posterior
+
+DRAWS, LARGE_SAMPLE_DRAWS, MIN_DRAWS, MAX_DRAWS = 72_000, 24_000, 1000, 2_000_000
+BOOTSTRAP, MAX_BOOTSTRAP = 99, 9999
+MIN_REGIONS, MIN_YEARS, MAX_REGION_YEARS = 6, 4, 500_000
+
+_SHORT_WINDOW = 6
+_FEWEST_RULE_DF = 6.0
+
+
+class Counterfactual:
+    """What a union's regions would have lived through under another transfer rule, or none.
+
+    Parameters
+    ----------
+    panel
+        A frame in the panel format, with assets.
+    options
+        The years, the multiplier and the interest rate.
+    new_rule
+        The rule from the switch year on: three elasticities, or some by name, as in
+        `{"n": -1, "w": -1}`. None by default.
+    rule
+        The rule in force. The name of one of `TransferRule`'s specifications, or one of its
+        estimates, brings its uncertainty with it; plain numbers are taken as known. The default
+        is `ols`, or `fixed_effects` in a window of over six years.
+    multiplier_interval
+        Two ends between which the multiplier lies, in place of `options.multiplier`. The band
+        takes it to be uniform there, and the range allows any value.
+    weighting
+        "population", in the base year, or "equal".
+    padding
+        Whether to keep the VAR's first row in each region, whose second lag is taken to be zero.
+    """
+
+    def __init__(
+        self,
+        panel: pd.DataFrame,
+        options: StudyOptions | None = None,
+        *,
+        new_rule: RuleLike | None = None,
+        rule: RuleEstimate | RuleLike | None = None,
+        multiplier_interval: tuple[float, float] | None = None,
+        weighting: Weighting = "population",
+        padding: bool = True,
+    ) -> None:
+        options = options or StudyOptions()
+        _require_assets(panel)
+        self._growth = growth = RegionalGrowth.of(panel.copy(), options, weighting)
+        require_regions(panel, MIN_REGIONS, "the counterfactual")
+        window = growth.window
+        _require_size(source_of(panel), len(growth.weights), len(window.years))
+        interval = _checked_interval(multiplier_interval)
+        changed = as_rule(new_rule)
+
+        states = {name: growth.relative(column).stack() for name, column in STATE_COLUMNS.items()}
+        var = PanelVAR(pd.DataFrame(states), growth.weights, padding=padding)
+        try:
+            self._free_var = var.fit()
+        except InputError as error:
+            raise InputError(f"{source_of(panel)}: {error}") from None
+        if rule is None:
+            rule = _default_specification(window)
+        if isinstance(rule, str) and (name := rule.strip().lower()).isidentifier():
+            rule = _estimate_rule(TransferRule(panel, options, weighting=weighting), name)
+        self._estimate = rule if isinstance(rule, RuleEstimate) else None
+        coef = rule.coef if isinstance(rule, RuleEstimate) else as_rule(rule)
+        covariance = np.array(self._estimate.covariance) if self._estimate else np.zeros((3, 3))
+
+        self.problem = problem = Problem(
+            paths=var.paths,
+            weights=var.weights,
+            first_row=var.first_row,
+            rule=coef.to_numpy(),
+            rule_covariance=covariance,
+            rule_df=max(1 / (var.weights**2).sum() - 4, _FEWEST_RULE_DF),
+            gdp=growth.median_ratio("gdp", "transfers"),
+            assets=growth.median_ratio("assets", "transfers"),
+            multiplier=interval or (options.multiplier, options.multiplier),
+            interest=options.interest,
+            switch=window.switch_year - window.base_year,
+            year=window.year - window.base_year,
+            new_rule=changed.to_numpy(),
+        )
+        require_determinate(Budget(problem.new_rule, problem.gdp, problem.assets, problem.interest))
+        self.setting = Setting(
+            window=window,
+            years_left_out=growth.years_left_out,
+            weights=growth.weights,
+            weighting=weighting,
+            padding=padding,
+            rows=self._free_var.rows,
+            rule=coef,
+            rule_source=self._estimate.label if self._estimate else None,
+            rule_se=pd.Series(np.sqrt(np.diag(covariance)), coef.index),
+            new_rule=changed,
+            multiplier=float(np.mean(problem.multiplier)),
+            multiplier_interval=interval,
+            interest=options.interest,
+            gdp_to_transfers=problem.gdp,
+            assets_to_transfers=problem.assets,
+            simulated=bool(panel.attrs.get("simulated", False)),
+        )
+
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        bootstrap: int = BOOTSTRAP,
+        multipliers: Sequence[float] = sensitivity.MULTIPLIERS,
+        robustness: bool = False,
+        other_rules: Mapping[str, RuleLike] | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+    ) -> CounterfactualResult:
+        """Estimate the VAR with the budget imposed, and map each draw to its counterfactual.
+
+        Parameters
+        ----------
+        draws
+            From the posterior: 72,000, or 24,000 above 2,000 rows, where the band is narrow and
+            each draw dearer. The Monte Carlo error falls as one over their root.
+        bootstrap
+            Samples behind the p-value of the sign restrictions; 0 skips it.
+        multipliers
+            Other values at which to estimate again, for the sensitivity table.
+        robustness
+            Also leave out each region in turn, and work out the rigidity channel and the
+            variant with distortionary taxes.
+        other_rules
+            Other estimates of the rule in force, by label, under each of which to estimate again.
+        """
+        check_effort(draws, bootstrap, seed, jobs)
+        for value in multipliers:
+            check_between("A multiplier", value, 0, 100)
+        rules = {label: as_rule(rule).to_numpy() for label, rule in (other_rules or {}).items()}
+
+        problem, growth = self.problem, self._growth
+        if draws is None:
+            draws = LARGE_SAMPLE_DRAWS if self.setting.rows > LARGE_SAMPLE else DRAWS
+        inference = infer(problem, draws=draws, seed=seed, jobs=jobs)
+        posterior, inflated = inference.posterior, inference.inflated
+        checks = restriction_checks(
+            inflated, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
+        )
+        with step("Following the regions"):
+            followed = outcomes(problem, posterior.economies, growth)
+            shocks = analyse_shocks(problem, posterior.economies, growth, generator(seed, 3))
+        result = CounterfactualResult(
+            setting=self.setting,
+            employment_sd=pd.Series(
+                {"actual": 100 * problem.actual, **in_percent(posterior.quantiles)}
+            ),
+            range=AnswerRange.of(inference.range, posterior),
+            **vars(followed),
+            shocks=shocks,
+            free_var=self._free_var,
+            tests=self._tests(checks, inflated),
+            weight_inflation=inflated.inflation,
+            sampler=SamplerReport.of(posterior, seed),
+            by_multiplier=sensitivity.by_multiplier(
+                problem, posterior, multipliers, child_seed(seed, 4), jobs
+            ),
+            by_rule=sensitivity.by_rule(problem, posterior, rules, child_seed(seed, 5), jobs),
+            robustness=self._robustness(posterior, seed, jobs) if robustness else None,
+        )
+        for caution in result.sampler_cautions:
+            warn(caution)
+        return result
+
+    def list_solutions(self) -> PaperResult:
+        """Follow the paper's recipe, and list every solution of the free VAR with its answer."""
+        return list_solutions(self.problem, self._free_var, self.setting)
+
+    def _tests(self, restrictions: list[panel_var.Check], problem: Problem) -> pd.DataFrame:
+        panel, base = self._growth.panel, self.setting.window.base_year
+        known = self.setting.weighting == "population" or has_column(panel, "population")
+        population = (
+            levels(panel, "population", [base])[base].to_numpy() if known else problem.weights
+        )
+        checks = [
+            *restrictions,
+            *panel_var.lag_checks(problem.paths, problem.weights, problem.first_row, problem.rows),
+            panel_var.stability_check(problem.stacked, problem.weights),
+            panel_var.normality_check(problem.stacked, problem.weights),
+            panel_var.variance_check(problem.stacked, problem.weights, population),
+        ]
+        return pd.DataFrame(map(vars, checks)).set_index("null")
+
+    def _robustness(self, posterior: Posterior, seed: int, jobs: int | None) -> Robustness:
+        rules = self._estimate.without_each if self._estimate else None
+        regions = self.setting.weights.index
+        return Robustness(
+            sensitivity.without_each(
+                self.problem, posterior, regions, rules, child_seed(seed, 6), jobs
+            ),
+            other_channels(self.problem, posterior.economies, self._growth),
+        )
+
+
+def check_effort(draws: int | None, bootstrap: int, seed: int, jobs: int | None) -> None:
+    """Refuse impossible settings before any work is done."""
+    if draws is not None:
+        check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
+    check_count("bootstrap", bootstrap, 0, MAX_BOOTSTRAP)
+    check_count("The seed", seed, 0, MAX_SEED)
+    check_jobs(jobs)
+
+
+def _default_specification(window: Window) -> str:
+    """Choose the paper's cross-section, or every year where a long window has much more to give.
+
+    The VAR assumes one rule throughout, and the rule's error is most of a long panel's band.
+    """
+    return BENCHMARK if len(window.years) <= _SHORT_WINDOW else FIXED_EFFECTS
+
+
+def _estimate_rule(estimator: TransferRule, name: str) -> RuleEstimate:
+    result = estimator.fit(specs=[name], base_years=[], draws=FEWEST_RULE_DRAWS)
+    if name in result.skipped:
+        raise InputError(f"The rule {name} cannot be estimated. {result.skipped[name]}")
+    return result.estimates[name]
+
+
+def _require_assets(panel: pd.DataFrame) -> None:
+    require_columns(panel, ["employment", "wage", "transfers", "gdp"])
+    if not has_column(panel, "assets"):
+        raise InputError(
+            f"{source_of(panel)} has no column assets, which the counterfactual's budget needs. "
+            "Name yours with --column assets=YOURS, or build them from a base-year stock and "
+            "yearly flows with empirics.build_assets."
+        )
+
+
+def _require_size(source: str, regions: int, years: int) -> None:
+    if years < MIN_YEARS:
+        raise InputError(
+            f"The counterfactual's VAR needs {MIN_YEARS} years, and the study has {years}. Set a "
+            "later --last-year."
+        )
+    if regions * years > MAX_REGION_YEARS:
+        raise InputError(
+            f"{source} has {regions * years:,} region-years in the study, and the counterfactual "
+            f"takes {MAX_REGION_YEARS:,}. Use fewer years or larger regions."
+        )
+
+
+def _checked_interval(interval: tuple[float, float] | None) -> tuple[float, float] | None:
+    if interval is None:
+        return None
+    if len(interval) != 2:
+        raise InputError(
+            f"The multiplier's interval is two numbers, low then high, not {interval}."
+        )
+    check_between("The low end of the multiplier's interval", interval[0], 0, 100)
+    check_between("The high end of the multiplier's interval", interval[1], interval[0], 100)
+    return float(interval[0]), float(interval[1])

@@ -1,0 +1,575 @@
+"""The counterfactual's result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.counterfactual.outcomes import (
+    COLUMNS,
+    ECONOMIES,
+    SHOCK_SETS,
+    STATISTICS,
+    ShockAnalysis,
+    in_percent,
+)
+from empirics.federation.counterfactual.sensitivity import Channels
+from empirics.federation.counterfactual.setting import Setting
+from empirics.federation.options import Window, describe
+from fiscalunion.errors import list_some
+from fiscalunion.results import Result, Summary, Table, plain
+from svar.budget import VARIABLES
+from svar.identification import SHOCKS
+from svar.panel_var import VARResult
+from svar.restricted.profile import CUTOFF, LikelihoodRange, shares_of_draws
+from svar.restricted.sampler import Posterior
+
+# How sure the answer is: the range beside the band, and how well the sampler did.
+
+
+# The band's coverage is measured up to about this many rows, and falls off far beyond.
+LARGE_SAMPLE = 2000
+_FEW_DRAWS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class AnswerRange:
+    """Every answer, in percent, that the likelihood cannot reject at the 5% level.
+
+    Attributes
+    ----------
+    intervals
+        The low and high end of each piece. The last end is infinite if there is no bound.
+    peaks
+        The likelihood's peaks, highest first: the answer, the `drop` in log likelihood from the
+        highest, the share of the sampler's draws that lie nearest, and whether it is a peak
+        inside the range that the sampler `missed`.
+    profile
+        The drop of the profile log likelihood, by answer.
+    """
+
+    intervals: pd.DataFrame
+    peaks: pd.DataFrame
+    profile: pd.Series
+
+    @classmethod
+    def of(cls, found: LikelihoodRange, posterior: Posterior) -> AnswerRange:
+        """Label the range, and compare its peaks with the sampler's draws."""
+        answer, drop = found.peaks.answer, found.peak_drop
+        share = shares_of_draws(found.peak_points, posterior.points)
+        outside = (answer < posterior.quantiles[0]) | (answer > posterior.quantiles[-1])
+        peaks = pd.DataFrame(
+            {
+                "employment_sd": 100 * answer,
+                "drop": drop,
+                "share_of_draws": share,
+                "missed": (drop <= CUTOFF) & outside & (share < _FEW_DRAWS),
+            },
+            pd.RangeIndex(1, len(answer) + 1, name="peak"),
+        )
+        profile = pd.Series(
+            found.drop, pd.Index(100 * found.grid, name="employment_sd"), name="drop"
+        )
+        return cls(pd.DataFrame(100 * found.intervals, columns=["low", "high"]), peaks, profile)
+
+    @property
+    def low(self) -> float:
+        """The lower outer end."""
+        return float(self.intervals["low"].iloc[0])
+
+    @property
+    def high(self) -> float:
+        """The upper outer end, or infinity."""
+        return float(self.intervals["high"].iloc[-1])
+
+    @property
+    def disjoint(self) -> bool:
+        """Whether the likelihood rejects some answers between the outer ends."""
+        return len(self.intervals) > 1
+
+    @property
+    def bounded(self) -> bool:
+        """Whether there is an upper end."""
+        return bool(np.isfinite(self.high))
+
+    def holds(self, answer: float) -> bool:
+        """Tell whether an answer is inside, allowing for the optimiser's tolerance."""
+        low, high = self.intervals["low"] * (1 - 1e-4), self.intervals["high"] * (1 + 1e-4)
+        return bool(((low <= answer) & (answer <= high)).any())
+
+    def describe(self, digits: int = 2) -> str:
+        """Write the pieces for a sentence."""
+        return " or ".join(
+            f"{low:.{digits}f}% " + (f"to {high:.{digits}f}%" if np.isfinite(high) else "and up")
+            for low, high in self.intervals.to_numpy()
+        )
+
+    def __str__(self) -> str:
+        return self.describe()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain types, with null for an infinite end."""
+        document = {
+            "intervals": self.intervals.to_numpy(),
+            "disjoint": self.disjoint,
+            "bounded": self.bounded,
+            "peaks": self.peaks,
+            "profile": self.profile.to_frame(),
+        }
+        return dict(plain(document))
+
+
+@dataclass(frozen=True, eq=False)
+class SamplerReport:
+    """How well the sampler did.
+
+    Attributes
+    ----------
+    effective_populations
+        How many of the independent populations carry the weight. Near `populations` if they agree.
+    monte_carlo_error
+        Standard errors of the median and of the band's ends, in percentage points.
+    rule
+        The median of the rule's draws, in which the VAR has a say beside the rule's regression.
+    """
+
+    draws: int
+    seed: int
+    populations: int
+    effective_populations: float
+    stages: int
+    acceptance: float
+    monte_carlo_error: pd.Series
+    rule: pd.Series
+
+    @classmethod
+    def of(cls, posterior: Posterior, seed: int) -> SamplerReport:
+        """Label the posterior's diagnostics."""
+        return cls(
+            len(posterior.economies),
+            seed,
+            posterior.populations,
+            posterior.effective_populations,
+            posterior.stages,
+            posterior.acceptance,
+            pd.Series(in_percent(posterior.quantile_errors)),
+            pd.Series(np.median(posterior.economies.rule, axis=0), list(VARIABLES)),
+        )
+
+    @property
+    def converged(self) -> bool:
+        """Whether at least half of the populations count, so that they found the same posterior."""
+        return self.effective_populations >= self.populations / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain types."""
+        return dict(plain(vars(self) | {"converged": self.converged}))
+
+
+# The counterfactual in tables, for the terminal and the report alike.
+
+
+VARIABLE_NAMES = {"n": "Employment", "w": "Wages", "b": "Assets"}
+
+_HEADINGS = {
+    "actual": "Actual",
+    "median": "Median",
+    "low": "5%",
+    "high": "95%",
+    "monte_carlo_error": "Monte Carlo error",
+    "employment_sd": "Answer",
+    "drop": "Below the highest",
+    "share_of_draws": "Share of draws",
+    "missed": "Missed",
+    "statistic": "Statistic",
+    "distribution": "Distribution",
+    "p_value": "p",
+    "rule_n": "ϑn",
+    "rule_w": "ϑw",
+    "rule_b": "ϑb",
+}
+_STATISTIC_NAMES = (
+    "Standard deviation",
+    "Skewness",
+    "Stationary standard deviation",
+    "Stationary skewness",
+    "Root of long-run variance",
+)
+_MOST_PEAKS, _MOST_MOVED = 8, 6
+
+
+def answer_table(result: CounterfactualResult) -> Table:
+    """Dispersion in the study year."""
+    frame = result.dispersion.loc[result.window.year].rename(VARIABLE_NAMES).rename_axis(None)
+    title = f"Standard deviation across regions in {result.window.year}, percent"
+    return _table(title, frame, f"Of growth since {result.window.base_year}. {_band_note(result)}")
+
+
+def by_year(result: CounterfactualResult) -> Table:
+    """Employment's dispersion in each year."""
+    frame = result.dispersion.xs("n", level="variable")
+    return _table("Standard deviation of employment by year, percent", frame, _band_note(result))
+
+
+def gains(result: CounterfactualResult) -> Table:
+    """What each region's employment owes to the rule."""
+    return _table(
+        f"Employment by region in {result.window.year}, and its gain from the rule, percent",
+        result.gains.sort_values("actual").rename(columns={"median": "Gain"}),
+        "Actual is growth since the base year relative to the union's. The gain is actual less "
+        "counterfactual employment: the median and the 90% band.",
+    )
+
+
+def by_multiplier(result: CounterfactualResult) -> Table:
+    """The band under other multipliers."""
+    frame = result.by_multiplier.rename(index="{:g}".format)
+    return _table("The answer under other multipliers", frame, "Each row is estimated afresh.")
+
+
+def peaks(result: CounterfactualResult) -> Table:
+    """The likelihood's highest peaks."""
+    found = result.range.peaks
+    shown = found.head(max(_MOST_PEAKS, int((found["drop"] <= CUTOFF).sum())))
+    note = f"Peaks within {CUTOFF:.2f} of the highest log likelihood are in the range."
+    lower = (
+        f" {len(found) - len(shown)} lower peaks are not shown." if len(shown) < len(found) else ""
+    )
+    return _table("Peaks of the likelihood", shown, note + lower)
+
+
+def tests(result: CounterfactualResult) -> Table:
+    """Tests of the model."""
+    notes = " ".join(f"{null}: {note}" for null, note in result.tests["note"].items() if note)
+    frame = result.tests.drop(columns="note").rename_axis("null hypothesis")
+    lead = "The first two are likelihood ratios against the free VAR, with the rule held fixed."
+    return _table("Tests of the model", frame, f"{lead} {notes}".strip(), digits=3)
+
+
+def by_shock(result: CounterfactualResult) -> Table:
+    """The paper's Table 4."""
+    order = pd.MultiIndex.from_product([STATISTICS, ECONOMIES], names=["statistic", "economy"])
+    wide = result.shocks.employment["median"].unstack("shocks").swaplevel().reindex(order)
+    frame = wide[list(SHOCK_SETS)].rename(
+        dict(zip(STATISTICS, _STATISTIC_NAMES, strict=True)), level=0
+    )
+    ratio = result.shocks.stationary_ratio
+    note = (
+        f"Medians over draws; the first two statistics are for {result.window.year}. With all "
+        f"shocks the stationary standard deviation is {ratio['median']:.2f} times the actual "
+        f"economy's (90% band {ratio['low']:.2f} to {ratio['high']:.2f}). Roots near one make its "
+        "level uncertain."
+    )
+    return _table(
+        "Employment with only some shocks at work", frame.rename(columns=str.capitalize), note
+    )
+
+
+def variance_shares(result: CounterfactualResult) -> Table:
+    """The variance decomposition."""
+    shares = result.shocks.variance_shares["mean"].unstack("shock")[list(SHOCKS)].swaplevel()
+    frame = shares.loc[[(name, years) for name in VARIABLE_NAMES for years in (0, 3, 10)]]
+    return _table(
+        "Shares of forecast-error variance, percent",
+        frame.rename(VARIABLE_NAMES, level=0)
+        .rename(columns=str.capitalize)
+        .rename_axis(["variable", "years after"]),
+        "In the actual economy; means over draws.",
+        digits=0,
+    )
+
+
+def robustness(result: CounterfactualResult) -> list[Table]:
+    """The tables of whichever further checks were asked for."""
+    found = []
+    if len(result.by_rule):
+        note = (
+            "Each row holds the rule at that estimate, so its band leaves out the rule's own "
+            "uncertainty."
+        )
+        found.append(_table("The answer under other estimates of the rule", result.by_rule, note))
+    if result.robustness is not None:
+        frame = result.robustness.without_each
+        moved = (frame["median"] - result.employment_sd["median"]).abs().nlargest(_MOST_MOVED)
+        note = (
+            f"Of the {len(frame)} heaviest regions, each left out in turn with the rule estimated "
+            f"without it, these move the median most. It stays between {frame['median'].min():.2f} "
+            f"and {frame['median'].max():.2f}."
+        )
+        found.append(_table("The answer without one region", frame.loc[moved.index], note))
+        found += result.robustness.channels.tables()
+    return found
+
+
+def _band_note(result: CounterfactualResult) -> str:
+    return f"The median and the 90% band are {result.setting.alternative}."
+
+
+def _table(title: str, frame: pd.DataFrame, note: str, digits: int = 2) -> Table:
+    labels = [name and name.capitalize() for name in frame.index.names]
+    readable = frame.rename(columns=_HEADINGS).rename_axis(index=labels, columns=None)
+    return Table(title, readable, note, digits)
+
+
+# The counterfactual in sentences, for the terminal and the report alike.
+
+
+_LEVEL = 0.05
+_INFLUENTIAL = 0.15  # Of the band's width: about half a standard deviation.
+
+
+def decimals(result: CounterfactualResult) -> int:
+    """As many as it takes to tell the ends of the leading interval apart."""
+    sd = result.employment_sd
+    return 1 if result.leads_with == "band" and sd["high"] - sd["low"] > 1 else 2
+
+
+def answer(result: CounterfactualResult) -> str:
+    """The answer, by whichever of the band and the range is the honest one."""
+    sd, setting, digits = result.employment_sd, result.setting, decimals(result)
+    median = f"about {sd['median']:.{digits}f}%"
+    return (
+        f"{setting.alternative.capitalize()}, the spread of employment across regions in "
+        f"{setting.window.year} would have been "
+        f"{median if result.leads_with == 'band' else result.range}, against an actual "
+        f"{sd['actual']:.{digits}f}%."
+    )
+
+
+def certainty(result: CounterfactualResult) -> str:
+    """How sure the answer is."""
+    sd, found, digits = result.employment_sd, result.range, decimals(result)
+    band = f"{sd['low']:.{digits}f}% to {sd['high']:.{digits}f}%"
+    verdict = "cannot" if found.holds(sd["actual"]) else "do"
+    no_effect = f"so they {verdict} rule out that it made no difference"
+    if result.leads_with == "band":
+        return (
+            f"The 90% band is {band}, and it leans on a prior. The data alone allow "
+            f"{found.describe(digits)} (the 95% range), {no_effect}."
+        )
+    large = result.setting.rows > LARGE_SAMPLE
+    reason = "can be too narrow in a sample this large" if large else "may leave out answers"
+    return (
+        f"That is every answer that the data allow (the 95% range), {no_effect}. The posterior's "
+        f"median is {sd['median']:.2f}% and its 90% band {band}, but the band {reason}."
+    )
+
+
+def sampler(result: CounterfactualResult) -> str:
+    """The sampler's diagnostics."""
+    report, error = result.sampler, result.sampler.monte_carlo_error
+    return (
+        f"{report.draws:,} draws from {report.populations} independent populations, of which "
+        f"{report.effective_populations:.1f} count; {report.stages} stages; "
+        f"{report.acceptance:.0%} of moves accepted. The Monte Carlo error is "
+        f"{error['median']:.3f} for the median, and {error['low']:.3f} and {error['high']:.3f} for "
+        "the band's ends."
+    )
+
+
+def sampler_cautions(result: CounterfactualResult) -> list[str]:
+    """The ways in which the sampler fell so short that the band should not be quoted."""
+    highest, found = result.range.peaks.iloc[0], []
+    if highest["missed"]:
+        found.append(
+            "The sampler missed the likelihood's highest peak, at "
+            f"{highest['employment_sd']:.2f}%, or gave it almost no weight. Quote the range."
+        )
+    if not result.sampler.converged:
+        found.append(
+            "The sampler's populations disagree, so the band has not converged. Quote the range, "
+            "or raise --draws."
+        )
+    return found
+
+
+def cautions(result: CounterfactualResult) -> list[str]:
+    """All that a reader should know before quoting the answer."""
+    found, setting = sampler_cautions(result), result.setting
+    if len(missed := result.range.peaks.iloc[1:].query("missed")["employment_sd"]):
+        found.append(
+            f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
+            "almost no weight. It is in the range, and not in the band."
+        )
+    if not result.range.bounded:
+        found.append("The range has no upper end: these data cannot rule out a very large effect.")
+    if result.range.disjoint:
+        found.append(
+            f"The range is in pieces, {result.range}: the data reject the answers between."
+        )
+    # The model has two lags, so it does not rest on one being enough.
+    p_values = result.tests["p_value"].drop("One lag is enough")
+    rejected = [f"{null.lower()} (p {_p_text(p)})" for null, p in p_values.items() if p < _LEVEL]
+    if rejected:
+        found.append(f"The data reject the assumption that {'; that '.join(rejected)}.")
+    if result.robustness is not None:
+        medians, sd = result.robustness.without_each["median"], result.employment_sd
+        region = (medians - sd["median"]).abs().idxmax()
+        if abs(medians[region] - sd["median"]) > _INFLUENTIAL * (sd["high"] - sd["low"]):
+            found.append(
+                f"One region matters much: without {region} the median is {medians[region]:.2f}%."
+            )
+    if result.weight_inflation > 1.2:
+        found.append(
+            f"The weights overstate the information in the data {result.weight_inflation:.1f} "
+            "times. The range allows for that, and the band does not. Compare with --weighting "
+            "equal."
+        )
+    if ((result.sampler.rule - setting.rule).abs() > 2 * setting.rule_se + 1e-9).any():
+        found.append(
+            f"To meet the budget, the VAR pulls the rule to {describe(result.sampler.rule)}, over "
+            "two standard errors from its own regression. The multiplier or the assets may be "
+            "wrong."
+        )
+    return found
+
+
+def _p_text(p_value: float) -> str:
+    return "< 0.001" if p_value < 0.001 else f"= {p_value:.3f}"
+
+
+# The counterfactual's result.
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """The answer without each of the heaviest regions, and through the paper's other channels."""
+
+    without_each: pd.DataFrame
+    channels: Channels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CounterfactualResult(Result):
+    """What `Counterfactual.fit` returns.
+
+    n, w and b are growth since the base year relative to the union's, in percent. `median`,
+    `low` and `high` describe the counterfactual, and the last two bound 90% of the posterior.
+
+    Attributes
+    ----------
+    employment_sd
+        The standard deviation of n across regions in the study year: `actual`, and the band.
+    range
+        Every value of it that the likelihood cannot reject.
+    actual_moments, draws
+        The standard deviations of n and w and the correlation of n with its lag: as they were,
+        and in each draw, with that draw's rule and multiplier.
+    dispersion
+        Standard deviations by year and variable.
+    paths
+        Each region's path, by region, year and variable.
+    shocks
+        Impulse responses, variance shares, recovered shocks, and statistics by shock.
+    tests
+        Of the restrictions, the lags, the errors and the weights.
+    weight_inflation
+        The factor by which the weights overstate the data's information. The range allows for it.
+    by_multiplier, by_rule
+        The band under other multipliers, and under other estimates of the rule in force.
+    """
+
+    setting: Setting
+    employment_sd: pd.Series
+    range: AnswerRange
+    actual_moments: pd.Series
+    draws: pd.DataFrame
+    dispersion: pd.DataFrame
+    paths: pd.DataFrame
+    shocks: ShockAnalysis
+    free_var: VARResult
+    tests: pd.DataFrame
+    weight_inflation: float
+    sampler: SamplerReport
+    by_multiplier: pd.DataFrame
+    by_rule: pd.DataFrame
+    robustness: Robustness | None
+
+    @property
+    def window(self) -> Window:
+        """The study's years."""
+        return self.setting.window
+
+    @property
+    def rule(self) -> pd.Series:
+        """The rule in force."""
+        return self.setting.rule
+
+    @property
+    def transfers_to_gdp(self) -> float:
+        """Transfers as a share of GDP in the median region."""
+        return 1 / self.setting.gdp_to_transfers
+
+    @property
+    def wage_sd(self) -> pd.Series:
+        """The standard deviation of w in the study year: `actual`, and the band."""
+        return self.dispersion.loc[(self.window.year, "w")]
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """Each region's employment in the study year, and what it owes to the rule in force."""
+        n = self.paths.xs((self.window.year, "n"), level=["year", "variable"])
+        gain = n[["median", "high", "low"]].rsub(n["actual"], axis=0).set_axis(COLUMNS, axis=1)
+        return n[["actual"]].join(gain)
+
+    @property
+    def leads_with(self) -> Literal["band", "range"]:
+        """Which of the two to quote: the range in large samples, or if the sampler fell short."""
+        doubtful = self.setting.rows > LARGE_SAMPLE or self.sampler_cautions
+        return "range" if doubtful else "band"
+
+    @property
+    def sampler_cautions(self) -> list[str]:
+        """Sentences on any way in which the sampler fell short."""
+        return sampler_cautions(self)
+
+    def tidy(self) -> pd.DataFrame:
+        return self.dispersion.reset_index()
+
+    def summary(self) -> Summary:
+        shown = [
+            answer_table(self),
+            by_multiplier(self),
+            peaks(self),
+            tests(self),
+        ]
+        return Summary(
+            "Counterfactual" + (" (simulated data)" if self.setting.simulated else ""),
+            f"{answer(self)} {certainty(self)}",
+            [*shown, *robustness(self)],
+            [*cautions(self), sampler(self), *self.setting.assumptions],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        def compared(values: pd.Series) -> dict[str, Any]:
+            return {"actual": values["actual"], "counterfactual": values[COLUMNS].to_dict()}
+
+        employment, shocks, more = compared(self.employment_sd), self.shocks, self.robustness
+        employment["counterfactual"]["range"] = [self.range.low, self.range.high]
+        document = {
+            "method": "budget",
+            "employment_sd": employment,
+            "wage_sd": compared(self.wage_sd),
+            "leads_with": self.leads_with,
+            "cautions": cautions(self),
+            **self.setting.to_dict(),
+            "range": self.range.to_dict(),
+            "sampler": self.sampler.to_dict(),
+            "tests": self.tests,
+            "weight_inflation": self.weight_inflation,
+            "by_multiplier": self.by_multiplier,
+            "by_rule": self.by_rule,
+            "dispersion": self.dispersion,
+            "gains": self.gains,
+            "employment_paths": self.paths.xs("n", level="variable"),
+            "stationary_ratio": shocks.stationary_ratio,
+            "employment_by_shock": shocks.employment,
+            "impulse_responses": shocks.responses,
+            "variance_shares": shocks.variance_shares,
+            "free_var": self.free_var,
+            "robustness": more and {"without_each": more.without_each, **more.channels.to_dict()},
+        }
+        return dict(plain(document))

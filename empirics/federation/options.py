@@ -1,0 +1,152 @@
+"""The years and the two outside numbers of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fiscalunion.errors import InputError, check_between, check_count, replace_known, unknown_name
+from svar.budget import VARIABLES
+
+# The years and the two outside numbers of a study.
+
+
+MAX_YEARS = 200
+
+
+@dataclass(frozen=True)
+class Window:
+    """A study's years, with every default filled in."""
+
+    base_year: int
+    switch_year: int
+    year: int
+    last_year: int
+
+    @property
+    def years(self) -> range:
+        """The years from the base year to the last."""
+        return range(self.base_year, self.last_year + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """Options shared by the panel, the rule, the counterfactual and the calibration.
+
+    Attributes
+    ----------
+    base_year
+        Growth is measured from this year: 2006 for the US agencies' files, and otherwise the
+        panel's first.
+    switch_year
+        The first year without the rule; base + 2 by default.
+    year
+        The year of the answer, and the end of the rule's cross-section; base + 4 by default.
+    last_year
+        The last year in the VAR; base + 5 by default, or `year` if that is later.
+    multiplier
+        The rise in local income per unit of a lasting transfer.
+    interest
+        The yearly return on assets.
+    """
+
+    base_year: int | None = None
+    switch_year: int | None = None
+    year: int | None = None
+    last_year: int | None = None
+    multiplier: float = 1.8
+    interest: float = 0.04
+
+    def __post_init__(self) -> None:
+        for name in ("base_year", "switch_year", "year", "last_year"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 0, 9999)
+        check_between("multiplier", self.multiplier, 0, 100)
+        check_between("interest (a fraction: 0.04 is 4%)", self.interest, 0, 1)
+
+    @classmethod
+    def from_toml(cls, path: str | Path, **overrides: Any) -> StudyOptions:
+        """Read options from a TOML file. Keys may be spelt with dashes or underscores."""
+        from data_loaders.settings import read_toml
+
+        settings = read_toml(path)
+        try:
+            stored = cls().replace(
+                **{key.lower().replace("-", "_"): value for key, value in settings.items()}
+            )
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return stored.replace(**overrides)
+
+    def replace(self, **changes: Any) -> StudyOptions:
+        """Return a copy with some options changed."""
+        return replace_known(self, changes, "study option")
+
+    def window(self, default_base_year: int) -> Window:
+        """Fill in the years, and check that they are in order."""
+        base = int(default_base_year if self.base_year is None else self.base_year)
+        year = base + 4 if self.year is None else int(self.year)
+        switch = min(base + 2, year) if self.switch_year is None else int(self.switch_year)
+        last = max(base + 5, year) if self.last_year is None else int(self.last_year)
+        if not base < switch <= year <= last:
+            raise InputError(
+                f"The years must run base < switch <= year <= last, but they are {base}, {switch}, "
+                f"{year} and {last}. Set --base-year, --switch-year, --year and --last-year."
+            )
+        if last - base >= MAX_YEARS:
+            raise InputError(f"A study may span {MAX_YEARS} years at most, not {base} to {last}.")
+        return Window(base, switch, year, last)
+
+
+# Transfer rules as users write them.
+
+
+RuleLike: TypeAlias = str | Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray
+
+_LARGEST = 1000
+
+
+def as_rule(rule: RuleLike | None) -> pd.Series:
+    """Read three numbers, or some by name, as in "n=-1,w=-1". What is not named is zero."""
+    if rule is None or (isinstance(rule, str) and rule.strip().lower() == "none"):
+        rule = {}
+    try:
+        if isinstance(rule, str):
+            rule = _parse(rule)
+        named: dict[Any, Any] = (
+            dict(rule.items())
+            if isinstance(rule, Mapping | pd.Series)
+            else dict(zip(VARIABLES, rule, strict=True))
+        )
+        values = {name: float(value) for name, value in named.items()}
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Cannot read the rule {rule!r}. Give its elasticities to n, w and b once each, as in "
+            "'-1.5,-1,0' or 'n=-1.5,w=-1'."
+        ) from None
+    for name, value in values.items():
+        if name not in VARIABLES:
+            raise unknown_name("term of the rule", name, VARIABLES)
+        if not abs(value) < _LARGEST:
+            raise InputError(f"The rule's {name} must be a number within ±{_LARGEST}, not {value}.")
+    return pd.Series(values, dtype=float).reindex(list(VARIABLES), fill_value=0.0)
+
+
+def describe(rule: pd.Series) -> str:
+    """Write a rule for a sentence."""
+    return ", ".join(f"ϑ{name} = {value:.3g}" for name, value in rule.items())
+
+
+def _parse(text: str) -> dict[str, str] | list[str]:
+    items = [item.strip().lower() for item in text.split(",")]
+    if "=" not in text:
+        return items
+    named = {name.strip(): value for name, _, value in (item.partition("=") for item in items)}
+    if len(named) < len(items):
+        raise ValueError(text)
+    return named

@@ -1,0 +1,194 @@
+"""The panel format, and the checks that a study makes before it trusts a panel.
+
+One row for each region and year, in levels, with money per head in any one currency. A panel
+that was read from a file carries the file's name in `attrs["source"]`, for messages. One that
+comes from a simulation has `attrs["simulated"]`, and as a file a column `simulated`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fiscalunion.errors import InputError, list_some, warn
+from fiscalunion.numerics import BoolArray
+
+# Finds columns whose rows are not all in one unit.
+
+
+# Each factor lies below the hundredfold or thousandfold of a wrong unit, and above real data.
+MAX_JUMP = 40.0
+MAX_TREND = 1.1
+MAX_RATE_SPREAD = 20.0
+MAX_REGIONAL_SPREAD = 400.0
+
+# Regions differ in size without limit, and a price index may have any base.
+_OWN_SCALE = ("population", "house_price")
+
+
+def require_one_unit(wide: pd.DataFrame, column: str, source: str) -> None:
+    """Refuse positive levels, as regions by years, that mix units. Missing cells are skipped."""
+    filled = ~np.isnan(wide.to_numpy(float)).all(axis=0)
+    if not filled.any():
+        return
+    if not (filled.all() and wide.columns.is_monotonic_increasing):
+        wide = wide.loc[:, filled].sort_index(axis=1)
+    if column == "employment":
+        _require_one_kind_of_rate(wide, source)
+    _require_no_jump(wide, column, source)
+    if column not in _OWN_SCALE:
+        _require_like_regions(wide, column, source)
+
+
+def _require_one_kind_of_rate(wide: pd.DataFrame, source: str) -> None:
+    cells = wide.to_numpy()
+    low, high = np.nanmin(cells), np.nanmax(cells)
+    if low <= 1 < high <= 100 and high / low > MAX_RATE_SPREAD:
+        fraction, percentage = _cell(wide, np.nanargmin(cells)), _cell(wide, np.nanargmax(cells))
+        raise InputError(
+            f"{source} mixes units in employment: {np.sum(cells <= 1):,} rows hold a fraction, "
+            f"such as {fraction}, and {np.sum(cells > 1):,} a percentage, such as {percentage}. "
+            "Use one of the two throughout."
+        )
+
+
+def _require_no_jump(wide: pd.DataFrame, column: str, source: str) -> None:
+    rows, positions = np.nonzero(~np.isnan(wide.to_numpy()))
+    values, years = wide.to_numpy()[rows, positions], wide.columns.to_numpy()[positions]
+    allowed = np.log(MAX_JUMP) + np.log(MAX_TREND) * (np.diff(years) - 1)
+    jumps = np.flatnonzero((np.diff(rows) == 0) & (np.abs(np.diff(np.log(values))) > allowed))
+    if len(jumps):
+        at, regions = jumps[0], len(set(rows[jumps]))
+        raise InputError(
+            f"{source} seems to mix units in {column}: {wide.index[rows[at]]} goes from "
+            f"{values[at]:,.6g} in {years[at]} to {values[at + 1]:,.6g} in {years[at + 1]}"
+            + (f", and {regions:,} regions jump like this" if regions > 1 else "")
+            + ". Put every row in the same unit."
+        )
+
+
+def _require_like_regions(wide: pd.DataFrame, column: str, source: str) -> None:
+    cells = wide.to_numpy()
+    typical = np.sort(cells, axis=0)[np.isfinite(cells).sum(axis=0) // 2, range(cells.shape[1])]
+    distance = np.abs(np.log(cells) - np.log(typical))
+    if np.nanmax(distance) > np.log(MAX_REGIONAL_SPREAD):
+        farthest = np.nanargmax(distance)
+        raise InputError(
+            f"{source} seems to mix units in {column}: it is {_cell(wide, farthest)}, against "
+            f"{typical[farthest % len(typical)]:,.6g} in the median region. Put every row in the "
+            "same unit, with money per head in one currency."
+        )
+
+
+def _cell(wide: pd.DataFrame, flat: np.intp) -> str:
+    row, position = divmod(int(flat), wide.shape[1])
+    return f"{wide.iat[row, position]:,.6g} in {wide.index[row]} {wide.columns[position]}"
+
+
+# The panel format, and the checks that a study makes before it trusts a panel.
+
+
+KEYS = ("region", "year")
+CORE_COLUMNS = ("employment", "wage", "assets", "transfers", "taxes", "gdp", "population")
+OPTIONAL_COLUMNS = ("house_price", "primary_income", "disposable_income", "consumption")
+
+FEW_REGIONS = 20
+MAX_REGIONS = 100_000
+
+
+def source_of(panel: pd.DataFrame) -> str:
+    """Return what messages call this panel."""
+    return str(panel.attrs.get("source", "The panel"))
+
+
+def is_simulated(panel: pd.DataFrame) -> bool:
+    """Tell whether the panel is labelled as coming from a simulation."""
+    if "simulated" in panel.columns and pd.api.types.is_bool_dtype(panel["simulated"]):
+        return bool(panel["simulated"].any())
+    return bool(panel.attrs.get("simulated", False))
+
+
+def require_columns(panel: pd.DataFrame, columns: Sequence[str]) -> None:
+    """Refuse a panel that lacks a key or one of `columns`, or whose keys are not unique."""
+    if not isinstance(panel, pd.DataFrame):
+        raise InputError(
+            f"A panel must be a pandas DataFrame, not {type(panel).__name__}. "
+            "Read a file with empirics.read_panel."
+        )
+    source = source_of(panel)
+    if absent := [name for name in (*KEYS, *columns) if name not in panel.columns]:
+        raise InputError(
+            f"{source} has no column {list_some(absent)}. Its columns are "
+            f"{list_some(panel.columns, 15)}. Add it, or name yours with "
+            f"--column {absent[0]}=YOURS."
+        )
+    if panel.empty:
+        raise InputError(f"{source} has no rows.")
+    years = pd.to_numeric(panel["year"], errors="coerce")
+    if (bad := panel["region"].isna() | years.isna() | (years % 1 != 0)).any():
+        raise InputError(
+            f"{source} lacks a region or a whole year in data row {int(np.argmax(bad)) + 1}. "
+            "Fill it in, or remove the row."
+        )
+    if (repeated := panel.duplicated(list(KEYS))).any():
+        keys = panel.loc[repeated, list(KEYS)].drop_duplicates().itertuples(index=False)
+        twice = list_some(f"{region} {year}" for region, year in keys)
+        raise InputError(f"{source} has more than one row for {twice}. Keep one row for each.")
+
+
+def require_regions(panel: pd.DataFrame, least: int, purpose: str) -> None:
+    """Refuse fewer regions than an estimator needs, and warn when there are few."""
+    count = panel["region"].nunique()
+    if not least <= count <= MAX_REGIONS:
+        raise InputError(
+            f"{source_of(panel)} has {count:,} regions, and {purpose} takes from {least} to "
+            f"{MAX_REGIONS:,}. Use {'smaller' if count < least else 'larger'} regions."
+        )
+    if count < FEW_REGIONS:
+        warn(
+            f"There are only {count} regions. Below {FEW_REGIONS}, expect wide and fragile results."
+        )
+
+
+def levels(
+    panel: pd.DataFrame, column: str, years: Sequence[int], *, allow_gaps: bool = False
+) -> pd.DataFrame:
+    """Return `numbers`, also refusing levels that have no logarithm, and mixed units."""
+    wide = numbers(panel, column, years, allow_gaps=allow_gaps)
+    if (wrong := wide.to_numpy() <= 0).any():
+        raise InputError(
+            f"{source_of(panel)} has zero or negative {column} in {places(wide, wrong)}. "
+            "Give positive levels, since we take logarithms."
+        )
+    require_one_unit(wide, column, source_of(panel))
+    return wide
+
+
+def numbers(
+    panel: pd.DataFrame, column: str, years: Sequence[int], *, allow_gaps: bool = False
+) -> pd.DataFrame:
+    """Return one column as regions by years, refusing gaps unless they are allowed."""
+    require_columns(panel, [column])
+    source, held = source_of(panel), pd.to_numeric(panel["year"]).astype(int)
+    if (absent := sorted(set(years) - set(held.unique()))) and not allow_gaps:
+        raise InputError(
+            f"{source} covers {held.min()} to {held.max()}, but the study also needs "
+            f"{list_some(absent)}. Add those years, or set --base-year, --year and --last-year."
+        )
+    keys = pd.MultiIndex.from_arrays([panel["region"], held], names=KEYS)
+    values = pd.to_numeric(panel[column], errors="coerce").astype(float)
+    wide = values.set_axis(keys).unstack("year").reindex(columns=list(years))
+    cells = wide.to_numpy(float)
+    if (wrong := np.isinf(cells) if allow_gaps else ~np.isfinite(cells)).any():
+        raise InputError(
+            f"{source} has no number for {column} in {places(wide, wrong)}. "
+            "Fill the gap, or remove the region."
+        )
+    return wide
+
+
+def places(wide: pd.DataFrame, marked: BoolArray) -> str:
+    """Name the first few marked cells of a frame of regions by years."""
+    return list_some(f"{wide.index[i]} {wide.columns[j]}" for i, j in np.argwhere(marked))

@@ -1,0 +1,444 @@
+"""Chooses among a folder's files by a stated rule, and keeps the reason for each choice.
+
+BEA revises decades at a time, so its tables all come from the latest year of releases that has
+every series needed. For the other agencies, among the files that cover the years, annual comes
+before monthly, then text before workbooks, then the newest. Files that the user names come first.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from data_loaders import AgencyFile, Survey, survey
+from data_loaders.regions import US_STATES
+from empirics.federation.panel.format import places
+from fiscalunion.errors import InputError, list_some, warn
+
+# The agencies' series that the US panel is built from, and how each is taken from a file.
+
+
+ALL_STATES = tuple(sorted(US_STATES))
+STUDY_STATES = tuple(code for code in ALL_STATES if code not in ("AK", "DC", "HI"))
+
+# BEA's earlier names for the same tables.
+_FORMERLY = {
+    "SAINC4": "SA4",
+    "SAINC35": "SA35",
+    "SAINC50": "SA50",
+    "SAGDP2": "SAGDP2N",
+    "SAGDP3": "SAGDP3N",
+    "SAPCE1": "SAEXP1",
+}
+_SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_UNIT = re.compile(
+    r"(?:(thousands|millions|billions|number) of )?(?:(?:current )?dollars|persons|jobs)|index.*"
+)
+_PERIODS_A_YEAR = {"A": 1, "Q": 4, "M": 12}
+
+# Rolling windows ask a file for the same series many times.
+_ALL_YEARS: WeakKeyDictionary[AgencyFile, dict[Series, pd.DataFrame]] = WeakKeyDictionary()
+
+
+class AbsentError(InputError):
+    """The file does not have the series at all."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A series that a study needs, for some regions and years.
+
+    Attributes
+    ----------
+    tables
+        The tables that hold it, today's name first.
+    code
+        A pattern for its code in a loaded file, and `per` one for a series to divide it by.
+    year_end
+        Take a year's last period, in place of the mean of its periods.
+    years
+        With none, whichever years the file has for every region.
+    """
+
+    name: str
+    agency: str
+    tables: tuple[str, ...]
+    code: str
+    where: str
+    per: str | None = None
+    year_end: bool = False
+    regions: tuple[str, ...] = STUDY_STATES
+    years: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.where})"
+
+    def over(self, years: Sequence[int], regions: tuple[str, ...] | None = None) -> Series:
+        """Return the same series, needed for these years and regions."""
+        return replace(self, years=tuple(years), regions=regions or self.regions)
+
+    def may_be_in(self, file: AgencyFile) -> bool:
+        """Tell from its header whether a file is worth reading."""
+        listed = not file.fields or any(re.fullmatch(self.code, name) for name in file.fields)
+        return file.agency == self.agency and file.table in self.tables and listed
+
+    def read(self, file: AgencyFile) -> pd.DataFrame:
+        """Return regions by years, in dollars, persons or jobs, or raise what the file lacks."""
+        known, whole = _ALL_YEARS.setdefault(file, {}), replace(self, years=())
+        if whole not in known:
+            known[whole] = self._read_all_years(file)
+        return self._complete(known[whole])
+
+    def _read_all_years(self, file: AgencyFile) -> pd.DataFrame:
+        try:
+            frame = file.load(categorical=True)
+        except InputError as error:
+            raise InputError(str(error).replace(str(file), "It", 1).rstrip(".")) from None
+        wide = self._yearly(frame, self.code, file.frequency)
+        if self.per:
+            wide = wide / self._yearly(frame, self.per, file.frequency)
+        return wide
+
+    def _yearly(self, frame: pd.DataFrame, code: str, frequency: str | None) -> pd.DataFrame:
+        """Return the years' means or ends. A year that lacks one of its periods is missing."""
+        codes = [name for name in frame["series"].cat.categories if re.fullmatch(code, name)]
+        if not codes:
+            raise AbsentError(f"It does not have {self}")
+        if frequency not in _PERIODS_A_YEAR:
+            raise InputError("It is not by year, quarter or month")
+        rows = frame[frame["series"].isin(codes[:1]) & frame["region"].isin(self.regions)]
+        region, period, unit = (rows[name].array for name in ("region", "period", "unit"))
+        periods = period.categories.tolist()
+        cells = np.full((len(self.regions), len(periods)), np.nan)
+        position = pd.Index(self.regions).get_indexer(region.categories)[region.codes]
+        scales = np.ones(len(unit.categories))
+        for used in np.unique(unit.codes):
+            scales[used] = _scale(unit.categories[used])
+        cells[position, period.codes] = rows["value"].to_numpy() * scales[unit.codes]
+
+        by_year: dict[int, list[int]] = {}
+        ends_only = self.year_end and frequency != "A"
+        for column, label in enumerate(periods):
+            if not ends_only or label.endswith(("Q4", "-12")):
+                by_year.setdefault(int(label[:4]), []).append(column)
+        wanted = 1 if ends_only else _PERIODS_A_YEAR[frequency]
+        years = sorted(year for year, columns in by_year.items() if len(columns) == wanted)
+        chosen = np.array([by_year[year] for year in years], int).reshape(-1, wanted)
+        return pd.DataFrame(
+            cells[:, chosen].mean(axis=2),
+            pd.Index(self.regions, name="region"),
+            pd.Index(years, name="year"),
+        )
+
+    def _complete(self, wide: pd.DataFrame) -> pd.DataFrame:
+        known = np.isfinite(wide.to_numpy(float))
+        if len(absent := wide.index[~known.any(axis=1)]):
+            raise InputError(f"It has no {self.name} for {list_some(absent)}")
+        held, whole = wide.columns[known.any(axis=0)], wide.columns[known.all(axis=0)]
+        years = self.years or (range(whole[0], whole[-1] + 1) if len(whole) else held)
+        if outside := [year for year in years if not held[0] <= year <= held[-1]]:
+            raise InputError(
+                f"It has {self.name} for {held[0]} to {held[-1]}, and not for {list_some(outside)}"
+            )
+        wide = wide.reindex(columns=list(years))
+        if (gaps := ~np.isfinite(wide.to_numpy(float))).any():
+            raise InputError(f"It has no {self.name} for {places(wide, gaps)}")
+        return wide
+
+
+def _scale(unit: str) -> float:
+    if not (match := _UNIT.fullmatch(unit.lower())):
+        raise InputError(f"Its unit, {unit or 'none'}, is not current dollars, persons or jobs")
+    return _SCALES.get(match[1], 1.0)
+
+
+def _bea(name: str, table: str, line: int) -> Series:
+    former = _FORMERLY[table]
+    shown = table if table.startswith("SAINC") else f"{table} or {former}"
+    return Series(name, "BEA", (table, former), rf"\w+-{line}", f"BEA's {shown}, line {line}")
+
+
+PERSONAL_INCOME = _bea("personal income", "SAINC4", 10)
+POPULATION = _bea("population", "SAINC4", 20)
+CONTRIBUTIONS = _bea("social contributions", "SAINC4", 36)
+PROPERTY_INCOME = _bea("property income", "SAINC4", 46)
+TRANSFER_INCOME = _bea("transfer income", "SAINC4", 47)
+WAGE_BILL = _bea("wages", "SAINC4", 50)
+JOBS = _bea("jobs", "SAINC4", 7020)
+ALL_TRANSFERS = _bea("all transfers", "SAINC35", 1000)
+TRANSFERS = _bea("government transfers", "SAINC35", 2000)
+ALL_TAXES = _bea("personal taxes", "SAINC50", 15)
+FEDERAL_TAXES = _bea("federal taxes", "SAINC50", 70)
+GDP = _bea("GDP", "SAGDP2", 1)
+PRODUCTION_TAXES = _bea("production taxes", "SAGDP3", 1)
+CONSUMPTION = _bea("consumption", "SAPCE1", 1)
+
+EMPLOYMENT = Series(
+    "employment", "BLS", ("LAUS",), "employment", "BLS's staadata, by state", per="population"
+)
+NET_WORTH = Series(
+    "net worth",
+    "Federal Reserve",
+    ("Z.1",),
+    r"FL152090005\.[QA]",
+    "the Federal Reserve's Z.1, table B.101, series FL152090005",
+    year_end=True,
+    regions=("US",),
+)
+HOUSE_PRICES = Series(
+    "house prices", "FHFA", ("HPI_AT",), "HPI_AT|HPI_PO_NSA", "FHFA's all-transactions index"
+)
+# The purchase-only index is another series, so it is taken only when the user names its file.
+NAMED_HOUSE_PRICES = replace(HOUSE_PRICES, tables=("HPI_AT", "HPI_PO"))
+
+
+# The order in which files that hold the same series are preferred.
+
+
+_LAST = 2**63
+_FREQUENCIES: dict[str | None, int] = {"A": 0, "Q": 1, "M": 2}
+
+
+class Rule(NamedTuple):
+    """Files with a lower `key` come first."""
+
+    statement: str
+    key: Callable[[AgencyFile], int]
+
+    def rank(self, file: AgencyFile) -> int:
+        """Return the key. A damaged file comes last, and its fault shows when it is read."""
+        try:
+            return self.key(file)
+        except InputError:
+            return _LAST
+
+
+_TEXT = Rule("Text comes before workbooks", lambda file: file.is_workbook)
+_BEA = (
+    Rule("A later release comes first", lambda f: -f.release.toordinal() if f.release else 0),
+    _TEXT,
+    Rule("A fuller file comes first", lambda file: -file.size),
+)
+_OTHERS = (
+    Rule("Annual comes before monthly", lambda f: _FREQUENCIES.get(f.frequency, _LAST)),
+    _TEXT,
+    Rule("The newest comes first", lambda file: -(file.years or (0, 0))[1]),
+    Rule("A fuller file comes first", lambda file: -len(file.load(categorical=True))),
+)
+
+
+def in_order(files: Iterable[AgencyFile]) -> Iterator[AgencyFile]:
+    """Yield one agency's files from the most preferred."""
+    listed = list(files)
+    return _sorted(listed, _rules(listed[0]) if listed else ())
+
+
+def why_before(first: AgencyFile, second: AgencyFile) -> str:
+    """State the rule that prefers one file to another."""
+    deciding = (rule.statement for rule in _rules(first) if rule.rank(first) != rule.rank(second))
+    return next(deciding, "Of equal files, the first by name is taken")
+
+
+def _rules(file: AgencyFile) -> Sequence[Rule]:
+    return _BEA if file.agency == "BEA" else _OTHERS
+
+
+def _sorted(files: list[AgencyFile], rules: Sequence[Rule]) -> Iterator[AgencyFile]:
+    """Apply a rule only to break a tie that is reached, since the later ones read whole files."""
+    if len(files) < 2 or not rules:
+        yield from files
+        return
+    for _, tied in itertools.groupby(sorted(files, key=rules[0].rank), rules[0].rank):
+        yield from _sorted(list(tied), rules[1:])
+
+
+# Chooses among a folder's files by a stated rule, and keeps the reason for each choice.
+
+
+_GET = "`fiscalunion fetch us` downloads today's files"
+
+Found = dict[Series, tuple[AgencyFile, pd.DataFrame]]
+
+
+class Chooser:
+    """Takes series from a surveyed folder, and from the files in `use`."""
+
+    def __init__(self, folder: Survey, use: Sequence[str | Path] = ()) -> None:
+        self.folder = folder
+        self.named = {Path(path): self._open(Path(path)) for path in use}
+        self.taken: Found = {}
+        self.release: int | None = None
+        self._whole: dict[tuple[Series, AgencyFile], pd.DataFrame] = {}
+        self._faults: dict[tuple[Series, AgencyFile], InputError] = {}
+        self._wanted: list[Series] = []
+
+    def name(self, file: AgencyFile) -> str:
+        """Return what messages call a file."""
+        return self.folder.name(file.source) if file in self.folder.files else str(file)
+
+    def take(self, series: Series) -> pd.DataFrame:
+        """Return a series of an agency other than BEA."""
+        self._wanted.append(series)
+        found = self._from_named([series]) or self._first([series], self.folder.files)
+        if not found:
+            raise InputError(self._shortfall([series], self.folder.files, str(self.folder.folder)))
+        self.taken |= found
+        return found[series][1]
+
+    def take_bea(
+        self, needed: Sequence[Series], optional: Sequence[Series] = ()
+    ) -> dict[str, pd.DataFrame]:
+        """Return series by name from one year of releases. Optional ones may be absent."""
+        self._wanted += [*needed, *optional]
+        found = self._from_named([*needed, *optional])
+        files = self._release_with([series for series in needed if series not in found], found)
+        found |= self._first([s for s in (*needed, *optional) if s not in found], files)
+        self.taken |= found
+        years = {file.release.year for file, _ in found.values() if file.release}
+        self.release = min(years) if len(years) == 1 else None
+        if len(years) > 1:
+            warn(
+                f"With the files that you chose, BEA's releases of {list_some(sorted(years))} are "
+                "mixed. Revisions between releases change the estimates."
+            )
+        if undated := {self.name(file) for file, _ in found.values() if not file.release}:
+            warn(
+                f"There is no release date in {list_some(sorted(undated))}, so we cannot check "
+                "that BEA's tables are all of one release."
+            )
+        return {series.name: wide for series, (_, wide) in found.items()}
+
+    def require_named_are_used(self) -> None:
+        """Refuse a named file that gave nothing."""
+        used = {file for file, _ in self.taken.values()}
+        for path, files in self.named.items():
+            if not used.intersection(files):
+                raise InputError(f"Cannot use {path}. {self.reason(files[0])}. Leave it out.")
+
+    def reason(self, file: AgencyFile) -> str:
+        """Say why a file was passed over."""
+        wanted = [series for series in self._wanted if series.may_be_in(file)]
+        faults = [self._faults.get((series, file)) for series in wanted]
+        if not wanted:
+            return "Not needed for the panel"
+        if fault := next((f for f in faults if f and not isinstance(f, AbsentError)), None):
+            return str(fault)
+        rivals = [self.taken[series][0] for series in wanted if series in self.taken]
+        if all(faults):
+            return str(faults[0])
+        if rivals and any(rivals[0] in files for files in self.named.values()):
+            return f"You chose {self.name(rivals[0])}"
+        if file.agency == "BEA" and (not rivals or _year(file) != _year(rivals[0])):
+            if not file.release:
+                return "It has no release date"
+            later = self.release is None or file.release.year > self.release
+            verdict = "lack other series that we need" if later else "are not the latest"
+            return f"BEA's releases of {file.release.year} {verdict}, and years are never mixed"
+        return f"{why_before(rivals[0], file)}: {self.name(rivals[0])}"
+
+    def _open(self, path: Path) -> tuple[AgencyFile, ...]:
+        inside = self.folder.folder / path
+        if not path.exists() and not inside.exists():
+            raise InputError(f"There is no file {path}, here or in {self.folder.folder}.")
+        found = survey(path if path.exists() else inside)
+        if not found.files:
+            reason = next(iter(found.passed_over.values()), "It is empty.")
+            raise InputError(f"Cannot use {path}. {reason}")
+        # A file of the folder keeps its identity, so that the record lists it once.
+        known = {(file.path.resolve(), file.source.member): file for file in self.folder.files}
+        return tuple(known.get((f.path.resolve(), f.source.member), f) for f in found.files)
+
+    def _from_named(self, wanted: Sequence[Series]) -> Found:
+        files = [file for files in self.named.values() for file in files]
+        found = self._first(wanted, files)
+        for (series, file), fault in self._faults.items():
+            unmet = series in wanted and series not in found and file in files
+            if unmet and not isinstance(fault, AbsentError):
+                raise NamedFileError(f"Cannot use {self.name(file)}. {fault}. Choose another.")
+        return found
+
+    def _first(self, wanted: Sequence[Series], files: Sequence[AgencyFile]) -> Found:
+        """Return each series from the most preferred file that has all of it."""
+        found: Found = {}
+        for series in wanted:
+            for file in in_order(filter(series.may_be_in, files)):
+                if (wide := self._read(series, file)) is not None:
+                    found[series] = (file, wide)
+                    break
+        return found
+
+    def _read(self, series: Series, file: AgencyFile) -> pd.DataFrame | None:
+        key = (series, file)
+        if key not in self._whole and key not in self._faults:
+            try:
+                self._whole[key] = series.read(file)
+            except InputError as fault:
+                self._faults[key] = fault
+        return self._whole.get(key)
+
+    def _release_with(self, needed: Sequence[Series], named: Found) -> list[AgencyFile]:
+        """Return the files of the latest year of releases that has all the series."""
+        files = [file for file in self.folder.files if file.agency == "BEA"]
+        preferred = {_year(file) for file, _ in named.values()}
+        years = sorted({_year(file) for file in files} - {0}, key=lambda y: (y in preferred, y))
+        dated = [[file for file in files if _year(file) == year] for year in reversed(years)]
+        undated = [file for file in files if not file.release]
+        # A file whose footer was cut off can complete a release, but only as a last resort.
+        groups = [*dated, *([[*group, *undated] for group in dated] if undated else []), undated]
+        for group in groups:
+            listed = all(any(map(series.may_be_in, group)) for series in needed)
+            if listed and len(self._first(needed, group)) == len(needed):
+                return group
+        best = max(groups, key=lambda group: sum(any(map(s.may_be_in, group)) for s in needed))
+        found = self._first(needed, best)
+        lacking = [series for series in needed if series not in found]
+        place = str(self.folder.folder)
+        if len(years) > 1 and found:
+            place = f"The fullest year of BEA's releases in {place}, {max(map(_year, best))},"
+        message = self._shortfall(lacking, best, place)
+        if elsewhere := self._first(lacking[:1], files):
+            other, _ = elsewhere[lacking[0]]
+            message += f" Releases are never mixed, unless you ask with --use {other.path}."
+        raise InputError(message)
+
+    def _shortfall(self, lacking: Sequence[Series], files: Sequence[AgencyFile], place: str) -> str:
+        first = lacking[0]
+        faults = [
+            f"{self.name(file)}: {self._faults[first, file]}."
+            for file in files
+            if (first, file) in self._faults
+        ]
+        unread = [
+            f"{self.folder.name(source)}: {reason}"
+            for source, reason in self.folder.passed_over.items()
+            if any(table in source.path.name.upper() for table in first.tables)
+        ]
+        years = f" for {_span(first.years)}" if faults and first.years else ""
+        if any("and not for" in fault for fault in faults):
+            remedy = "Choose other years with --base-year and --last-year, or add a file with these"
+        else:
+            remedy = f"Add the agency's whole file; {_GET}"
+        if first.name == "jobs":
+            remedy += ". A wage index (--wages FILE) makes it needless"
+        wanted = list_some([first] if faults else lacking, 3)
+        return " ".join([f"{place} lacks {wanted}{years}.", *(faults or unread)[:3], f"{remedy}."])
+
+
+class NamedFileError(InputError):
+    """A file that the user chose falls short, so no other may take its place."""
+
+
+def _year(file: AgencyFile) -> int:
+    return file.release.year if file.release else 0
+
+
+def _span(years: Sequence[int]) -> str:
+    return f"{years[0]} to {years[-1]}" if len(years) > 1 else str(years[0])

@@ -1,0 +1,1 @@
+"""The transfer rule: how a region's net transfers respond to its employment, wage and assets."""

@@ -1,0 +1,1 @@
+"""Who absorbs a regional shock: markets, taxes and transfers, or saving."""

@@ -1,0 +1,407 @@
+"""The decomposition of Asdrubali, Sørensen and Yosha (1996).
+
+With y output, p primary income, d disposable income and c consumption, all in logs per head,
+
+    Δy = (Δy - Δp) + (Δp - Δd) + (Δd - Δc) + Δc.
+
+Each term is regressed on Δy with year effects. The four slopes sum to one. They are the shares
+of a regional shock that markets, taxes and transfers, and saving absorb, and the share that
+reaches consumption.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.options import MAX_YEARS
+from empirics.federation.panel.format import (
+    is_simulated,
+    levels,
+    places,
+    require_columns,
+    require_regions,
+    source_of,
+)
+from empirics.federation.panel.growth import Weighting
+from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, unknown_name
+from fiscalunion.results import Result, Summary, Table, plain
+
+# The steps from a region's output to its consumption, and the channel that acts in each.
+
+
+STAGES = ("gdp", "primary_income", "disposable_income", "consumption")
+
+# The channel that follows each stage. What is left after the last one is not smoothed.
+LABELS = {
+    "markets": "markets",
+    "fiscal": "taxes and transfers",
+    "saving": "saving",
+    "unsmoothed": "not smoothed",
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What lies between two observed stages: one channel, or several that the data merge.
+
+    `end` is None for the remainder, which is the whole response of the last observed stage.
+    """
+
+    parts: tuple[str, ...]
+    start: str
+    end: str | None
+
+    @property
+    def name(self) -> str:
+        """The key in results, such as `fiscal` or `saving+unsmoothed`."""
+        return "+".join(self.parts)
+
+    @property
+    def label(self) -> str:
+        """The name in tables and charts."""
+        return " + ".join(LABELS[part] for part in self.parts).capitalize()
+
+    @property
+    def unobserved(self) -> tuple[str, ...]:
+        """The stages that would split this channel into its parts."""
+        first = STAGES.index(self.start)
+        return STAGES[first + 1 : first + len(self.parts)]
+
+
+def channels_between(stages: Sequence[str]) -> tuple[Channel, ...]:
+    """Return the channels that can be told apart when only `stages` are observed."""
+    names = tuple(LABELS)
+    ends: list[str | None] = [*stages[1:], None]
+    return tuple(
+        Channel(names[STAGES.index(start) : STAGES.index(end) if end else None], start, end)
+        for start, end in zip(stages, ends, strict=True)
+    )
+
+
+# The shares of a regional shock that each channel absorbs in one union.
+
+
+CONFIDENCE = 0.95
+TITLE = "Who absorbs a regional shock"
+# A region that carries more of the variation than this is named.
+_HIGH_INFLUENCE = 0.15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskSharingResult(Result):
+    """The result of `RiskSharing.fit`.
+
+    Attributes
+    ----------
+    shares
+        By channel: `coef`, its clustered `se`, and `low` and `high`, which bound 95%. They are
+        fractions, and `coef` sums to one. The channels are `markets`, `fiscal`, `saving` and
+        `unsmoothed`; those that the data cannot tell apart are joined by `+`.
+    influence
+        Each region's share of the variation in relative growth, which is its weight in `coef`.
+    shock_sd
+        The standard deviation of the growth of output relative to the union.
+    observations, observations_left_out
+        Growth rates used, and those lost to gaps.
+    """
+
+    name: str
+    shares: pd.DataFrame
+    channels: tuple[Channel, ...]
+    influence: pd.Series
+    shock_sd: float
+    observations: int
+    observations_left_out: int
+    regions_left_out: tuple[str, ...]
+    years: range
+    years_left_out: tuple[int, ...]
+    horizon: int
+    weighting: str
+    within: str | None
+    simulated: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """The union's name, marked where its data are simulated."""
+        return f"{self.name} (simulated)" if self.simulated else self.name
+
+    def answer(self) -> str:
+        """Return the shares as one sentence."""
+        *absorbing, rest = self.channels
+        percent = {name: f"{round(100 * coef)}%" for name, coef in self.shares["coef"].items()}
+        clauses = [
+            f"{percent[channel.name]} by {' or '.join(LABELS[part] for part in channel.parts)}"
+            for channel in absorbing
+        ]
+        listed = ", ".join(clauses[:-1]) + " and " * (len(clauses) > 1) + clauses[-1]
+        return (
+            f"{self.label}: a shock to a region's output is absorbed {listed}; "
+            f"{percent[rest.name]} reaches {rest.start.replace('_', ' ')}."
+        )
+
+    def table(self) -> Table:
+        """Return the shares in percent, with their errors."""
+        frame = (100 * self.shares).set_axis(
+            ["Share, %", "Standard error", "95% low", "95% high"], axis=1
+        )
+        frame.index = pd.Index([channel.label for channel in self.channels], name="Channel")
+        weights = "equal" if self.weighting == "equal" else "population"
+        effects = f"year effects by {self.within}" if self.within else "year effects"
+        note = (
+            f"{len(self.influence):,} regions, {self.years[0]}-{self.years[-1]}: "
+            f"{self.observations:,} {self.horizon}-year growth rates, with {effects} and "
+            f"{weights} weights. Errors are clustered by region."
+        )
+        return Table(f"Shares of a shock: {self.label}", frame, note, digits=1)
+
+    def remarks(self) -> list[str]:
+        """Return what a reader should know about the data and the fit."""
+        remarks = [
+            f"Without {' and '.join(channel.unobserved)}, these are merged: "
+            f"{channel.label.lower()}."
+            for channel in self.channels
+            if channel.unobserved
+        ]
+        if self.years_left_out:
+            remarks.append(f"Years left out: {list_some(self.years_left_out)}.")
+        if self.observations_left_out:
+            whole = f", among them all of {list_some(self.regions_left_out)}"
+            remarks.append(
+                f"{self.observations_left_out:,} growth rates are left out, for a gap or for want "
+                f"of a region to compare with{whole if self.regions_left_out else ''}."
+            )
+        if self.influence.max() > max(_HIGH_INFLUENCE, 2 / len(self.influence)):
+            remarks.append(
+                f"{self.influence.idxmax()} alone carries {self.influence.max():.0%} of the "
+                "variation in growth, so the intervals may be too narrow."
+            )
+        return [*remarks, *self.notes]
+
+    def summary(self) -> Summary:
+        """Return the shares as a sentence and a table."""
+        return Summary(TITLE, self.answer(), [self.table()], self.remarks())
+
+    def tidy(self) -> pd.DataFrame:
+        """Return one row for each channel."""
+        return self.shares.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the shares, as fractions, with the sample that they rest on."""
+        return dict(
+            plain(
+                {
+                    "name": self.name,
+                    "simulated": self.simulated,
+                    "shares": self.shares.to_dict("index"),
+                    "merged": [channel.parts for channel in self.channels if channel.unobserved],
+                    "shock_sd": self.shock_sd,
+                    "regions": len(self.influence),
+                    "regions_left_out": self.regions_left_out,
+                    "observations": self.observations,
+                    "observations_left_out": self.observations_left_out,
+                    "years": self.years,
+                    "years_left_out": self.years_left_out,
+                    "horizon": self.horizon,
+                    "weighting": self.weighting,
+                    "within": self.within,
+                    "notes": self.remarks(),
+                }
+            )
+        )
+
+
+# The decomposition of Asdrubali, Sørensen and Yosha (1996).
+
+
+LEAST_REGIONS = 3
+MAX_PERIODS = 10_000
+# Relative growth with a standard deviation below this is rounding error.
+_NO_SHOCK = 1e-10
+
+
+class RiskSharing:
+    """How much of a regional shock each channel absorbs.
+
+    Parameters
+    ----------
+    panel
+        Needs `gdp`, and at least one of `primary_income`, `disposable_income` and
+        `consumption`. Channels on both sides of an absent column are reported as one.
+    within
+        A column that assigns regions to separate unions, such as countries or runs of a
+        simulation. Each union gets its own year effects, so shocks are relative to it.
+    name
+        What tables and charts call this union; by default the panel's source.
+    """
+
+    def __init__(
+        self, panel: pd.DataFrame, *, within: str | None = None, name: str | None = None
+    ) -> None:
+        require_columns(panel, ["gdp"])
+        if within is not None and within not in panel.columns:
+            raise unknown_name("column", within, panel.columns)
+        held = [stage for stage in STAGES[1:] if stage in panel and panel[stage].notna().any()]
+        if not held:
+            raise InputError(
+                f"{source_of(panel)} has none of the columns {list_some(STAGES[1:])}, and risk "
+                "sharing needs one at least. Add it, or name yours with --column "
+                "consumption=YOURS."
+            )
+        self.panel = panel
+        self.within = within
+        self.name = name or source_of(panel)
+        self.stages = ("gdp", *held)
+
+    def fit(
+        self,
+        *,
+        first_year: int | None = None,
+        last_year: int | None = None,
+        horizon: int = 1,
+        weighting: Weighting = "equal",
+        allow_gaps: bool = False,
+    ) -> RiskSharingResult:
+        """Estimate the shares, with standard errors clustered by region.
+
+        Parameters
+        ----------
+        first_year, last_year
+            By default, the first and last years in which every column has data.
+        horizon
+            Growth is measured over this many years.
+        weighting
+            Count regions equally, or by their mean population.
+        allow_gaps
+            Leave out, and count, the growth rates that a missing level touches. By default a
+            gap is an error.
+        """
+        check_count("The horizon", horizon, 1, MAX_YEARS)
+        if weighting not in ("population", "equal"):
+            raise unknown_name("weighting", weighting, ("population", "equal"))
+        years = self._years(first_year, last_year, horizon)
+        growth = self._growth(years, horizon, allow_gaps)
+        regions = self._regions(years, weighting)
+        rows = growth.dropna().reset_index().join(regions, on="region")
+        rows["effect"] = rows.groupby(["union", "year"]).ngroup()
+        # A region alone in its union and year has nothing to be compared with.
+        rows = rows[rows.groupby("effect")["effect"].transform("size") > 1]
+        rows.attrs["source"] = source_of(self.panel)
+        require_regions(rows, LEAST_REGIONS, "risk sharing")
+
+        channels = channels_between(self.stages)
+        shocks = _relative_growth(rows)
+        shock_sd = float(np.sqrt(np.average(shocks**2, weights=rows["weight"])))
+        if shock_sd < _NO_SHOCK:
+            raise NoSolutionError(
+                f"{source_of(self.panel)} has no regional shocks to share: gdp grows at the same "
+                "rate in every region. Check that the column is regional."
+            )
+        variation = (rows["weight"] * shocks**2).groupby(rows["region"]).sum()
+        panel_years = pd.to_numeric(self.panel["year"]).astype(int).unique().tolist()
+        return RiskSharingResult(
+            name=self.name,
+            shares=pd.DataFrame(
+                {channel.name: _slope(rows, channel) for channel in channels}
+            ).T.rename_axis("channel"),
+            channels=channels,
+            influence=(variation / variation.sum()).rename("influence"),
+            shock_sd=shock_sd,
+            observations=len(rows),
+            observations_left_out=len(growth) - len(rows),
+            regions_left_out=tuple(regions.index.difference(variation.index)),
+            years=years,
+            years_left_out=tuple(sorted(set(panel_years) - set(years))),
+            horizon=horizon,
+            weighting=weighting,
+            within=self.within,
+            simulated=is_simulated(self.panel),
+        )
+
+    def _years(self, first: int | None, last: int | None, horizon: int) -> range:
+        source, year = source_of(self.panel), pd.to_numeric(self.panel["year"])
+        filled = self.panel[list(self.stages)].notna().groupby(year).any().all(axis=1)
+        if not filled.any():
+            raise InputError(
+                f"{source} has no year with data in each of {list_some(self.stages)}. Fill or "
+                "remove the column that falls short."
+            )
+        start, end = (int(bound) for bound in filled.index[filled][[0, -1]])
+        for bound in (first, last):
+            if bound is not None and bound not in range(start, end + 1):
+                raise InputError(
+                    f"{source} covers {start} to {end} in every column, which leaves out "
+                    f"{bound}. Set --first-year and --last-year within those years."
+                )
+        years = range(start if first is None else first, (end if last is None else last) + 1)
+        if len(years) <= horizon:
+            raise InputError(
+                f"Growth over {horizon} years needs {horizon + 1} years of {source}, not "
+                f"{years.start} to {years.stop - 1}. Use more years, or a shorter --horizon."
+            )
+        check_count(f"The number of years in {source}", len(years), 2, MAX_PERIODS)
+        return years
+
+    def _growth(self, years: range, horizon: int, allow_gaps: bool) -> pd.DataFrame:
+        growth = {}
+        for stage in self.stages:
+            wide = levels(self.panel, stage, years, allow_gaps=True)
+            if not allow_gaps and (gaps := wide.isna().to_numpy()).any():
+                raise InputError(
+                    f"{source_of(self.panel)} has no number for {stage} in {places(wide, gaps)}. "
+                    "Fill the gap, or pass --allow-gaps to leave out the growth rates it touches."
+                )
+            growth[stage] = np.log(wide).diff(horizon, axis=1).iloc[:, horizon:].stack()
+        return pd.DataFrame(growth)
+
+    def _regions(self, years: range, weighting: Weighting) -> pd.DataFrame:
+        """Return each region's weight and union."""
+        source, by_region = source_of(self.panel), self.panel.groupby("region")
+        regions = pd.DataFrame({"weight": 1.0, "union": 0}, index=by_region.size().index)
+        if weighting == "population":
+            regions["weight"] = levels(self.panel, "population", years, allow_gaps=True).mean(
+                axis=1
+            )
+            if len(unknown := regions.index[regions["weight"].isna()]):
+                raise InputError(
+                    f"{source} has no population for {list_some(unknown)}. Add it, or weigh the "
+                    "regions equally."
+                )
+        if self.within is not None:
+            if len(unclear := regions.index[by_region[self.within].nunique() != 1]):
+                raise InputError(
+                    f"{source} must give each region one value of {self.within}, and does not for "
+                    f"{list_some(unclear)}. Give regions of different unions different names."
+                )
+            regions["union"] = by_region[self.within].first()
+        return regions
+
+
+def _relative_growth(rows: pd.DataFrame) -> pd.Series:
+    """Return the growth of output less its weighted mean in the same union and year."""
+    sums = rows.assign(total=rows["gdp"] * rows["weight"]).groupby("effect")[["total", "weight"]]
+    means = sums.transform("sum")
+    return rows["gdp"] - means["total"] / means["weight"]
+
+
+def _slope(rows: pd.DataFrame, channel: Channel) -> pd.Series:
+    import pyfixest
+
+    absorbed = rows[channel.start] - (rows[channel.end] if channel.end else 0.0)
+    data = rows[["gdp", "effect", "weight"]].assign(
+        absorbed=absorbed, cluster=pd.factorize(rows["region"])[0]
+    )
+    # A channel that is shut has no variance, and pyfixest divides by that for its R².
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fit = pyfixest.feols(
+            "absorbed ~ gdp | effect", data, vcov={"CRV1": "cluster"}, weights="weight"
+        )
+        low, high = fit.confint(alpha=1 - CONFIDENCE).loc["gdp"]
+        return pd.Series(
+            {"coef": fit.coef()["gdp"], "se": fit.se()["gdp"], "low": low, "high": high}
+        )

@@ -1,1 +1,0 @@
-"""The counterfactual's charts, and its sections of a report."""

@@ -1,1 +1,0 @@
-"""How agents meet: one module for each market."""

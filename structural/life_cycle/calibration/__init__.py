@@ -1,1 +1,0 @@
-"""Fits the model to targets."""

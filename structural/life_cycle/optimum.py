@@ -1,0 +1,255 @@
+"""Maximises a newborn's welfare over some levers, with every budget balanced."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import minimize
+
+from fiscalunion.numerics import Array, IntArray
+from structural.life_cycle.economy import DiscretisedModel, Policy
+from structural.life_cycle.gradient import behavioural_gradient, welfare_gradient
+from structural.life_cycle.solver import HIGHEST_TAX, TOLERANCE, CohortSolution
+
+# The levers that a reform may pull, and the budgets that it must balance.
+
+
+BENEFIT, TAX, SEVERANCE = range(3)
+# The range that is searched. Only the zeros have a meaning: a reform that meets another says so.
+BOUNDS = np.array([[0.0, 10.0], [-10.0, HIGHEST_TAX], [0.0, 20.0]])
+GROUP_QUARTERS = 20
+
+
+class BudgetConstraint(NamedTuple):
+    """A deficit: `fixed`, plus wages times rates that are `base + levers @ basis`.
+
+    Rates have the form of `Economy.outlays`.
+    """
+
+    fixed: float
+    base: Array
+    basis: Array
+
+    def rates(self, levers: Array) -> Array:
+        """Return what this budget pays per unit of wage."""
+        return self.base + np.tensordot(levers, self.basis, 1)
+
+    def deficit(self, levers: Array, solution: CohortSolution) -> float:
+        """Return the present value of this budget's deficit."""
+        return self.fixed + float((self.rates(levers) * wage_bases(solution)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Instruments:
+    """Policies of the form `base + levers @ basis`. Each lever moves the rate named in `kind`.
+
+    `floors` holds the lower bounds that are part of the problem, and otherwise minus infinity.
+    """
+
+    base: Array
+    basis: Array
+    kind: IntArray
+    start: Array
+    floors: Array
+    budgets: Sequence[BudgetConstraint]
+
+    def policy(self, levers: Array) -> Policy:
+        """Return the rates that these levers set."""
+        return Policy(*(self.base + np.tensordot(levers, self.basis, 1)))
+
+    def per_lever(self, gradient: Policy) -> Array:
+        """Turn derivatives with respect to rates into those with respect to levers."""
+        return np.tensordot(self.basis, np.array(gradient), 2)
+
+
+def wage_bases(solution: CohortSolution) -> Array:
+    """Return the discounted wages to which a budget's rates apply."""
+    return np.array([solution.wages, solution.lost_wages])
+
+
+def flat(quarters: int) -> Array:
+    """Return the shape of one rate for all ages."""
+    return np.ones((1, quarters))
+
+
+def spline(quarters: int, knots: int) -> Array:
+    """Return cubic B-splines on evenly spaced knots, or each quarter alone if there are as many.
+
+    They are never negative and sum to one, so bounds on the levers are bounds on the rates, and
+    flat rates are among the policies.
+    """
+    if knots + 2 >= quarters:
+        return np.eye(quarters)
+    padded = np.pad(np.linspace(0, quarters - 1, knots), 3, mode="edge")
+    return np.asarray(BSpline.design_matrix(np.arange(quarters), padded, 3).toarray().T)
+
+
+def one_budget(
+    economy: DiscretisedModel,
+    start: Policy,
+    shapes: dict[int, Array],
+    lowest_tax: float | None = None,
+) -> Instruments:
+    """Let the rates in `shapes` move from `start`, under the budget of the whole cohort.
+
+    What the shapes cannot express of `start` stays as it is.
+    """
+    kind = np.concatenate([np.full(len(shape), rate) for rate, shape in shapes.items()])
+    basis = np.zeros((len(kind), 3, economy.quarters))
+    basis[np.arange(len(kind)), kind] = np.vstack(list(shapes.values()))
+    levers = np.concatenate(
+        [np.linalg.lstsq(shape.T, start[rate])[0] for rate, shape in shapes.items()]
+    )
+    base = np.array(start) - np.tensordot(levers, basis, 1)
+    base[np.abs(base) < 1e-12] = 0
+    outlays = np.array([economy.outlays(Policy(*rates)) for rates in basis])
+    budget = BudgetConstraint(economy.pension_cost, economy.outlays(Policy(*base)), outlays)
+    floors = np.where(kind == TAX, -np.inf if lowest_tax is None else lowest_tax, 0)
+    return Instruments(base, basis, kind, levers.clip(*BOUNDS[kind].T), floors, [budget])
+
+
+def separate_budgets(start: CohortSolution, benefits: Array) -> Instruments:
+    """Let each five-year group pay for its own benefits, and all pay one tax for pensions."""
+    economy = start.economy
+    group = np.arange(economy.quarters) // GROUP_QUARTERS
+    groups = (group == np.unique(group)[:, None]).astype(float)
+    shapes = {BENEFIT: benefits, TAX: np.vstack([groups, flat(economy.quarters)])}
+    pooled = one_budget(economy, start.policy, shapes)
+    levers = pooled.start.copy()
+    levers[len(benefits) : -1] = (
+        groups @ (start.policy.benefit * start.lost_wages) / (groups @ start.wages)
+    )
+    levers[-1] = economy.pension_cost / start.wages.sum()
+    whole = pooled.budgets[0]
+    pension_tax = (np.arange(len(levers)) == len(levers) - 1)[:, None, None]
+    budgets = [
+        BudgetConstraint(0.0, whole.base, whole.basis * ~pension_tax * ages) for ages in groups
+    ]
+    budgets.append(BudgetConstraint(whole.fixed, whole.base, whole.basis * pension_tax))
+    return replace(pooled, start=levers, budgets=budgets)
+
+
+# Maximises a newborn's welfare over some levers, with every budget balanced.
+
+
+MAX_ITERATIONS = 200
+# In points of consumption: the search ends when a step gains less than this. It is so small
+# because savers undo most shifts of taxes between ages, which leaves welfare almost flat in them.
+_LEAST_GAIN = 1e-8
+# Rough curvature of welfare in each kind of rate, per unit of the wages that it applies to.
+_CURVATURE = np.array([2.0, 0.03, 0.1])
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best policy found, and the evidence that it is the best.
+
+    Attributes
+    ----------
+    imbalance
+        The largest deficit or surplus of a budget, as a share of all spending.
+    optimality
+        The most that a lever still gains, net of its cost to the budgets, per unit of money
+        that it moves. It is zero at an exact optimum.
+    capped
+        Whether a lever is held by the edge of the range that is searched.
+    """
+
+    solution: CohortSolution
+    converged: bool
+    iterations: int
+    imbalance: float
+    optimality: float
+    capped: bool
+
+
+def maximise(start: CohortSolution, instruments: Instruments) -> Optimum:
+    """Run sequential quadratic programming from the policy of `start`."""
+    problem = _Problem(start, instruments)
+    low, high = BOUNDS[instruments.kind].T
+    low = np.maximum(low, instruments.floors)
+    scale = np.sqrt(_CURVATURE[instruments.kind] * problem.reach)
+    found = minimize(
+        lambda z: -problem.gain(z / scale),
+        instruments.start * scale,
+        jac=lambda z: -problem.gain_gradient(z / scale) / scale,
+        method="SLSQP",
+        bounds=np.column_stack([low * scale, high * scale]),
+        constraints={
+            "type": "eq",
+            "fun": lambda z: problem.deficits(z / scale),
+            "jac": lambda z: problem.deficit_gradients(z / scale) / scale,
+        },
+        options={"maxiter": MAX_ITERATIONS, "ftol": _LEAST_GAIN},
+    )
+    levers = found.x / scale
+    at_low, at_high = levers < low + 1e-7, levers > high - 1e-7
+    levers[at_low] = low[at_low]
+    gains, costs = problem.gain_gradient(levers), problem.deficit_gradients(levers)
+    free = ~(at_low | at_high)
+    prices = np.linalg.lstsq((costs / scale).T[free], (gains / scale)[free])[0]
+    net = (gains - prices @ costs) / problem.reach
+    net[(at_low & (net < 0)) | (at_high & (net > 0))] = 0
+    imbalance = problem.balance(levers, costs * (free & (instruments.kind == TAX)))
+    return Optimum(
+        problem.solve(levers),
+        bool(found.success),
+        int(found.nit),
+        imbalance,
+        float(np.abs(net).max()),
+        bool((at_high | (at_low & (low > instruments.floors))).any()),
+    )
+
+
+class _Problem:
+    """Welfare and deficits as functions of the levers, in about points of consumption."""
+
+    def __init__(self, start: CohortSolution, instruments: Instruments) -> None:
+        self.instruments, self.economy = instruments, start.economy
+        self._start_welfare = start.welfare
+        self._welfare_unit = -welfare_gradient(start).tax.sum() / 100
+        self._money_unit = start.wages.sum() / 100
+        bases = np.array([start.wages, start.wages, self.economy.separation * start.wages])
+        bases[BENEFIT] = start.lost_wages
+        self.reach = np.maximum(np.tensordot(instruments.basis, bases, 2) / self._money_unit, 1e-4)
+        self._levers, self._solution = np.full(len(instruments.start), np.nan), start
+
+    def solve(self, levers: Array) -> CohortSolution:
+        if not np.array_equal(levers, self._levers):
+            self._levers = levers.copy()
+            self._solution = CohortSolution(self.economy, self.instruments.policy(levers))
+        return self._solution
+
+    def gain(self, levers: Array) -> float:
+        return float((self.solve(levers).welfare - self._start_welfare) / self._welfare_unit)
+
+    def gain_gradient(self, levers: Array) -> Array:
+        return self.instruments.per_lever(welfare_gradient(self.solve(levers))) / self._welfare_unit
+
+    def deficits(self, levers: Array) -> Array:
+        solution = self.solve(levers)
+        deficits = [budget.deficit(levers, solution) for budget in self.instruments.budgets]
+        return np.array(deficits) / self._money_unit
+
+    def deficit_gradients(self, levers: Array) -> Array:
+        solution = self.solve(levers)
+        gradients = [
+            np.tensordot(budget.basis, wage_bases(solution), 2)
+            + self.instruments.per_lever(behavioural_gradient(solution, budget.rates(levers)))
+            for budget in self.instruments.budgets
+        ]
+        return np.array(gradients) / self._money_unit
+
+    def balance(self, levers: Array, slopes: Array) -> float:
+        """Move `levers` in place by Newton steps until the budgets balance; return what is left."""
+        for steps_left in reversed(range(6)):
+            deficits = self.deficits(levers)
+            left = np.abs(deficits).max() * self._money_unit / max(self.solve(levers).spending, 1)
+            if left < TOLERANCE or left > 1e-3 or not steps_left:
+                break
+            levers -= np.linalg.lstsq(slopes, deficits)[0]
+        return float(left)

@@ -1,1 +1,0 @@
-"""The best policy of each kind."""

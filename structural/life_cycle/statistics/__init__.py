@@ -1,1 +1,0 @@
-"""What a solved economy looks like in the data."""
