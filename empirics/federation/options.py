@@ -1,4 +1,4 @@
-"""The years and the two outside numbers of a study."""
+"""What a user chooses in a study: its years, its two outside numbers, and a transfer rule."""
 
 from __future__ import annotations
 
@@ -12,9 +12,6 @@ import pandas as pd
 
 from fiscalunion.errors import InputError, check_between, check_count, replace_known, unknown_name
 from svar.budget import VARIABLES
-
-# The years and the two outside numbers of a study.
-
 
 MAX_YEARS = 200
 
@@ -52,7 +49,7 @@ class StudyOptions:
     multiplier
         The rise in local income per unit of a lasting transfer.
     interest
-        The yearly return on assets.
+        The yearly return on assets, as a fraction: 0.04 is 4%.
     """
 
     base_year: int | None = None
@@ -71,7 +68,10 @@ class StudyOptions:
 
     @classmethod
     def from_toml(cls, path: str | Path, **overrides: Any) -> StudyOptions:
-        """Read options from a TOML file. Keys may be spelt with dashes or underscores."""
+        """Read options from the TOML file at `path`, and apply `overrides` to them.
+
+        The file's keys are the attributes' names, spelt with dashes or underscores.
+        """
         from data_loaders.settings import read_toml
 
         settings = read_toml(path)
@@ -88,7 +88,7 @@ class StudyOptions:
         return replace_known(self, changes, "study option")
 
     def window(self, default_base_year: int) -> Window:
-        """Fill in the years, and check that they are in order."""
+        """Fill in the years, from `default_base_year` if none is set, and check their order."""
         base = int(default_base_year if self.base_year is None else self.base_year)
         year = base + 4 if self.year is None else int(self.year)
         switch = min(base + 2, year) if self.switch_year is None else int(self.switch_year)
@@ -101,9 +101,6 @@ class StudyOptions:
         if last - base >= MAX_YEARS:
             raise InputError(f"A study may span {MAX_YEARS} years at most, not {base} to {last}.")
         return Window(base, switch, year, last)
-
-
-# Transfer rules as users write them.
 
 
 RuleLike: TypeAlias = str | Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray

@@ -1,4 +1,4 @@
-"""Runs the whole study."""
+"""The whole study of a federation: its rule, its counterfactual and its structural model."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from empirics.calibration import (
+    EuropeanStudy,
     FederationCalibration,
     PolicyComparison,
     calibrate_federation,
     compare_policies,
     cross_check_mapping,
+    european_study,
 )
 from empirics.calibration.cross_check import CrossCheck
 from empirics.federation.counterfactual import results
@@ -25,11 +27,9 @@ from empirics.federation.panel.growth import Weighting
 from empirics.federation.panel.us import UsPanel
 from empirics.federation.rule.model import TransferRule
 from empirics.federation.rule.results import RuleResult
-from empirics.federation.sources import Source, gather
+from empirics.federation.sources import DataSource, Source, refuse_options
 from fiscalunion.errors import NoSolutionError, warn
 from fiscalunion.results import Result, Summary, plain
-
-# The whole study's result.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,11 +38,15 @@ class StudyResult(Result):
 
     Attributes
     ----------
+    rule, counterfactual
+        The estimated transfer rule, and the episode without it.
     structural, cross_check, policy
         The calibrated model, its check against the general mapping, and the welfare of the rule
         and of the best scheme. Where one is None, `omitted` says why.
     true_employment_sd
         The true answer in percent, for a simulated union.
+    panel, inputs, options, seed
+        The panel studied, the files behind it, and every choice that the figures depend on.
     us
         The files taken and the stand-in series, for the US agencies' files.
     """
@@ -118,9 +122,6 @@ class StudyResult(Result):
         return dict(plain(document))
 
 
-# Runs the whole study.
-
-
 Part = TypeVar("Part")
 
 
@@ -141,35 +142,54 @@ def run_study(
     bootstrap: int = BOOTSTRAP,
     seed: int = 0,
     jobs: int | None = None,
-) -> StudyResult:
+    countries: str | Sequence[str] | None = None,
+    first_year: int | None = None,
+    detrend: str | None = None,
+) -> StudyResult | EuropeanStudy:
     """Estimate a federation's rule and counterfactual, and calibrate the structural model to it.
 
+    This is all that `fiscalunion run` computes; `empirics.report.write_study` writes its report.
     A structural step that has no answer is left out with a warning, and the rest stands.
 
     Parameters
     ----------
     source
-        A folder of the US agencies' files, a panel's file, a panel, or a `SimulatedUnion`. With
-        none, a union is simulated.
+        A folder of the US agencies' or of Eurostat's files, a panel's file, a panel, or a
+        `SimulatedUnion`. With none, a union is simulated.
+    options
+        The study's years, the multiplier and the interest rate.
     columns, sheet
         For a panel's file, as in `read_panel`.
     use, wages, assets
-        For a folder, as in `us_panel`.
+        For the US agencies' files, as in `us_panel`.
     new_rule, multiplier_interval, weighting, padding, draws, bootstrap
         As in `Counterfactual` and its `fit`.
+    seed, jobs
+        The seed fixes every random draw, for any number of workers (every core by default).
+    countries, first_year, detrend
+        For Eurostat's quarterly files, as in `empirics.moments.eurostat_moments`.
+
+    Returns
+    -------
+    StudyResult or EuropeanStudy
+        The second for Eurostat's quarterly files, which give a calibration and the best scheme.
     """
     options = options or StudyOptions()
     check_effort(draws, bootstrap, seed, jobs)
-    data = gather(
-        source,
-        options,
-        columns=columns,
-        sheet=sheet,
-        use=use,
-        wages=wages,
-        assets=assets,
-        seed=seed,
-    )
+    given = DataSource(source, columns, sheet, use, wages, assets)
+    if given.is_eurostat:
+        refuse_options(
+            "Eurostat's files",
+            new_rule=new_rule,
+            multiplier_interval=multiplier_interval,
+            no_padding=None if padding else True,
+            draws=draws,
+            bootstrap=None if bootstrap == BOOTSTRAP else bootstrap,
+        )
+    if moments := given.moments(options, weighting, countries, first_year, detrend):
+        return european_study(moments, seed=seed)
+
+    data = given.read(options, seed)
     model = Counterfactual(
         data.panel,
         options,
@@ -178,8 +198,9 @@ def run_study(
         weighting=weighting,
         padding=padding,
     )
+    windows = given.rolling_panels(data, options)
     rule = TransferRule(data.panel, options, weighting=weighting).fit(
-        seed=seed, base_years=list(data.windows) or None, panel_for=data.panel_for
+        seed=seed, base_years=sorted(windows.built) or None, panel_for=windows
     )
     counterfactual = model.fit(
         draws=draws,

@@ -11,10 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fiscalunion.results import Table, plain
-
-# Tables as CSV and LaTeX, and results as JSON. Users' text stays text in each.
-
+from fiscalunion.errors import InputError
+from fiscalunion.results import Result, Summary, Table, plain
 
 _LATEX = str.maketrans(
     {
@@ -58,11 +56,44 @@ def to_csv(frame: pd.DataFrame, *, index: bool = False) -> str:
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
-def to_latex(table: Table) -> str:
-    """Return the table as a LaTeX float, for the booktabs package."""
+def to_latex(table: Result | Summary | Table | pd.DataFrame | pd.Series) -> str:
+    r"""Return LaTeX floats for the booktabs package, with all text escaped.
+
+    Parameters
+    ----------
+    table
+        Any result or its summary, which gives a float for each of its tables; one of those
+        tables; or a frame or series, such as a result's `tidy()`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from empirics.report import to_latex
+    >>> print(to_latex(pd.Series({"R&D": 0.25}, name="share")).splitlines()[7])
+    R\&D & 0.250 \\
+    """
+    if isinstance(table, Result):
+        summary = table.summary()
+        tables = summary.tables or [Table(summary.title, table.tidy())]
+    elif isinstance(table, Summary):
+        tables = table.tables
+    elif isinstance(table, pd.DataFrame | pd.Series):
+        tables = [Table("", pd.DataFrame(table))]
+    elif isinstance(table, Table):
+        tables = [table]
+    else:
+        raise InputError(
+            f"to_latex takes a result, a table or a frame, not {type(table).__name__}."
+        )
+    return "\n".join(map(_latex_float, tables))
+
+
+def _latex_float(table: Table) -> str:
     cells = table.formatted()
     labels = cells.index.to_frame(index=False).astype(str).to_numpy()
-    header = [name or "" for name in cells.index.names] + list(cells.columns)
+    header = [name or "" for name in cells.index.names] + [
+        " ".join(map(str, name)) if isinstance(name, tuple) else name for name in cells.columns
+    ]
     alignment = "l" * cells.index.nlevels + "".join(
         "p{6cm}" if prose else "r" for prose in table.prose_columns()
     )
@@ -96,14 +127,11 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-# CSV for frames of millions of rows, whose text is categorical.
-
-
 _BATCH_ROWS = 200_000
 
 
 def csv_pieces(frame: pd.DataFrame) -> Iterator[str]:
-    """Yield the frame's CSV in pieces. Each label is quoted and guarded once, by `to_csv`."""
+    """Yield the CSV of millions of rows in pieces. Each categorical label is guarded once."""
     yield to_csv(frame.head(0))
     labels = {
         name: _written(column.cat.categories)

@@ -60,7 +60,19 @@ def write_report(
 
 
 def read_results(path: str | Path) -> dict[str, Any]:
-    """Read a `results.json`, given the file or its folder."""
+    """Read the `results.json` of any report.
+
+    Parameters
+    ----------
+    path
+        The file, or the folder that holds it.
+
+    Returns
+    -------
+    dict
+        The results under the keys of the command's `--json`, beside `format_version`, the
+        package's `version`, the `options`, the `seed`, and the `inputs` with their hashes.
+    """
     file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     try:
         document = json.loads(file.read_bytes())

@@ -1,4 +1,4 @@
-"""The parts of a report, and their rendering as one HTML file that works offline."""
+"""The parts of a report, the look of its charts, and its rendering as one offline HTML file."""
 
 from __future__ import annotations
 
@@ -19,9 +19,6 @@ from matplotlib.figure import Figure
 
 from fiscalunion import __version__
 from fiscalunion.results import Summary, Table
-
-# The look that all charts share.
-
 
 # Told apart in grey scale and with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, RED = "#1f4e79", "#d9730d", "#2a8c74", "#8a5fa8", "#b23a48"
@@ -79,12 +76,17 @@ def legend_above(figure: Figure, axes: Axes) -> None:
     figure.legend(handles, labels, loc="outside upper left", ncols=1 if is_narrow(figure) else 3)
 
 
-# The parts of a report, and their rendering as one HTML file that works offline.
-
-
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A titled chart. `draw` fills an empty figure, once for desks and once for phones."""
+    """A chart, which shows itself in a notebook. `figure()` gives it to matplotlib.
+
+    Attributes
+    ----------
+    title, note
+        The caption above the chart, and the small print below it.
+    draw
+        Fills an empty figure, once for desks and once for phones.
+    """
 
     title: str
     draw: Callable[[Figure], None]

@@ -19,9 +19,6 @@ from empirics.report.page import Block, Bullets, KeyFigure, Page, Section
 from empirics.report.rule import rule_sections
 from fiscalunion.results import Table
 
-# The US study's main figures beside those that Beraja (2016) publishes.
-
-
 _PAPERS_WINDOW = Window(2006, 2008, 2010, 2011)
 _PUBLISHED_RULES = {
     ("ols", "n"): -1.6,
@@ -56,9 +53,6 @@ def beside_the_paper(study: StudyResult) -> Table | None:
     return Table("Beside the paper", frame, note, digits=2)
 
 
-# The report of the whole study.
-
-
 _METHOD = (
     "The method is that of Beraja (2016), with the regions' budget imposed in estimation. It holds "
     "for any linear model in which transfers are lump-sum, assets enter only the budget, and "
@@ -68,7 +62,20 @@ _METHOD = (
 
 
 def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results") -> Path:
-    """Write a study's report, results and tables into a folder, and return the page's path."""
+    """Write a study's `report.html`, `results.json` and tables, whole or not at all.
+
+    Parameters
+    ----------
+    study
+        What `run_study` returned.
+    out
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    pathlib.Path
+        The page, to open in a browser.
+    """
     if isinstance(study, EuropeanStudy):
         return write_european_report(study, out)
     result = study.counterfactual

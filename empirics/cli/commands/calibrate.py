@@ -1,4 +1,4 @@
-"""`fiscalunion calibrate`: fit the reinsurance model to a federation, or to business cycles."""
+"""From data to the reinsurance model: `calibrate` and `moments`."""
 
 from __future__ import annotations
 
@@ -12,16 +12,14 @@ from empirics.cli.output import print_result, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
 
-# `fiscalunion calibrate`: fit the reinsurance model to a federation, or to business cycles.
-
-
 app = typer.Typer()
 
 
-@app.command("calibrate")
+@options.command(app, "calibrate")
 def calibrate(
-    panel: options.PanelFile = None,
-    data: options.Data = None,
+    source: options.SourceFlags,
+    study: options.StudyFlags,
+    cycles: options.CycleFlags,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the TOML file that `ri ... --params` reads."),
@@ -47,20 +45,6 @@ def calibrate(
     ] = None,
     weighting: options.Weighting = "population",
     draws: options.Draws = None,
-    column: options.Columns = None,
-    base_year: options.BaseYear = None,
-    switch_year: options.SwitchYear = None,
-    year: options.Year = None,
-    last_year: options.LastYear = None,
-    multiplier: options.Multiplier = None,
-    interest: options.Interest = None,
-    config: options.Config = None,
-    use: options.Use = None,
-    wages: options.Wages = None,
-    assets: options.Assets = None,
-    countries: options.Countries = None,
-    first_year: options.FirstYear = None,
-    detrend: options.Detrend = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
@@ -73,62 +57,32 @@ def calibrate(
 
     With no data, --elasticity, --target and --set change the paper's own calibration.
     """
-    if not (panel or data or elasticity or target or hold):
+    has_data = source.panel or source.data or source.download
+    if not (has_data or elasticity or target or hold):
         raise InputError("Name your panel with --panel FILE, or agency files with --data DIR.")
     from empirics import calibration
+    from empirics.federation.sources import DataSource, refuse_options
 
-    source = options.Sources(
-        data=data, panel=panel, columns=column, use=use, wages=wages, assets=assets
-    )
+    data, years = DataSource(**source.keywords()), study.options()
     choices = calibration.CalibrationOptions(
         hold=options.number_pairs("--set", hold),
         targets=options.number_pairs("--target", target),
         elasticity=None if elasticity is None else _elasticity(elasticity),
     )
-    for_europe = {"countries": countries, "first_year": first_year, "detrend": detrend}
-    for_federation = {
-        "base_year": base_year,
-        "switch_year": switch_year,
-        "year": year,
-        "multiplier": multiplier,
-        "interest": interest,
-        "config": config,
-        "draws": draws,
-    }
+    if data.is_eurostat:
+        refuse_options("Eurostat's files", draws=draws)
     result: calibration.Calibration
-    if not (panel or data):
-        options.refuse_flags(
-            "the paper's targets", **for_europe, **for_federation, last_year=last_year
-        )
+    if not has_data:
+        refuse_options("the paper's targets", **vars(cycles), **vars(study), draws=draws)
         result = calibration.calibrate_cycles(None, choices)
-    elif source.is_eurostat():
-        from empirics.moments import eurostat_moments
-
-        options.refuse_flags("Eurostat's files", **for_federation)
-        moments = eurostat_moments(
-            source.folder,
-            countries=countries,
-            first_year=first_year,
-            last_year=last_year,
-            detrend=detrend or "linear",
-            weighting=weighting,
-        )
+    elif moments := data.moments(years, weighting, **vars(cycles)):
         result = calibration.calibrate_cycles(moments, choices)
     else:
         from empirics.federation.counterfactual.model import Counterfactual
 
-        options.refuse_flags("a federation's panel", **for_europe)
         choices.refuse_cycle_targets()
-        study = options.study_options(
-            config, base_year, switch_year, year, last_year, multiplier, interest
-        )
-        frame = source.own_panel() if panel else source.us_panel(study).panel
-        counterfactual = Counterfactual(frame, study, weighting=weighting).fit(
-            draws=draws,
-            bootstrap=0,
-            multipliers=(),
-            seed=seed,
-            jobs=jobs,
+        counterfactual = Counterfactual(data.read(years).panel, years, weighting=weighting).fit(
+            draws=draws, bootstrap=0, multipliers=(), seed=seed, jobs=jobs
         )
         result = calibration.calibrate_federation(counterfactual, choices, seed=seed)
     if out is not None:
@@ -150,18 +104,15 @@ def _elasticity(text: str) -> float:
     return read_elasticity(text)
 
 
-# `fiscalunion moments`: business-cycle moments from Eurostat's files.
-
-
-@app.command("moments")
+@options.command(app, "moments")
 def moments(
     data: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder of Eurostat's files, under any names.")
     ],
-    countries: options.Countries = None,
-    first_year: options.FirstYear = None,
-    last_year: options.SampleLastYear = None,
-    detrend: options.Detrend = None,
+    cycles: options.CycleFlags,
+    last_year: Annotated[
+        int | None, typer.Option(help="Last year of the sample.", show_default="2019")
+    ] = None,
     weighting: Annotated[
         Literal["population", "equal"],
         typer.Option(help="How countries are weighted.", case_sensitive=False),
@@ -172,14 +123,8 @@ def moments(
     """Measure the business cycles of European countries, from Eurostat's files."""
     from empirics.moments import eurostat_moments
 
-    result = eurostat_moments(
-        data,
-        countries=countries,
-        first_year=first_year,
-        last_year=last_year,
-        detrend=detrend or "linear",
-        weighting=weighting,
-    )
+    sample = vars(cycles) | {"last_year": last_year, "detrend": cycles.detrend or "linear"}
+    result = eurostat_moments(data, **sample, weighting=weighting)
     if out is not None:
         from empirics.report.calibration import write_moments_report
 

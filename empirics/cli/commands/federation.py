@@ -1,4 +1,4 @@
-"""`fiscalunion panel`."""
+"""The steps of a federation's study: `panel`, `rule`, `counterfactual` and `sharing`."""
 
 from __future__ import annotations
 
@@ -7,33 +7,20 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from empirics.cli import options
 from empirics.cli.output import print_frame, print_result, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
 
-# `fiscalunion panel`.
-
-
 app = typer.Typer()
 
 
-@app.command("panel")
+@options.command(app, "panel")
 def panel_command(
-    data: options.Data = None,
-    download: options.Download = False,
-    use: options.Use = None,
-    wages: options.Wages = None,
-    assets: options.Assets = None,
-    base_year: options.BaseYear = None,
-    switch_year: options.SwitchYear = None,
-    year: options.Year = None,
-    last_year: options.LastYear = None,
-    multiplier: options.Multiplier = None,
-    interest: options.Interest = None,
-    config: options.Config = None,
+    source: options.FolderFlags,
+    study: options.StudyFlags,
     out: options.CsvOut = None,
     as_json: options.Json = False,
 ) -> None:
@@ -41,13 +28,10 @@ def panel_command(
 
     The files taken and passed over are listed on standard error.
     """
+    from empirics.federation.sources import DataSource
     from empirics.report.export import to_json
 
-    study = options.study_options(
-        config, base_year, switch_year, year, last_year, multiplier, interest
-    )
-    source = options.Sources(data=data, download=download, use=use, wages=wages, assets=assets)
-    built = source.us_panel(study)
+    built = DataSource(**source.keywords()).build(study.options())
     if not as_json:
         tell(str(built.summary()))
         print_frame(built.panel, out)
@@ -57,12 +41,10 @@ def panel_command(
         sys.stdout.write(to_json({"rows": built.panel, **built.to_dict()}))
 
 
-# `fiscalunion rule`.
-
-
-@app.command("rule")
+@options.command(app, "rule")
 def rule(
-    panel: Annotated[Path, Argument(help="A regional panel: CSV, Excel, Stata or Parquet.")],
+    panel: options.PanelFlags,
+    study: options.StudyFlags,
     spec: Annotated[
         list[str] | None,
         Option(
@@ -84,9 +66,7 @@ def rule(
         list[str] | None,
         Option(metavar="COLUMN", help="A control, named like an instrument. Repeatable."),
     ] = None,
-    weighting: Annotated[
-        Literal["population", "equal"], Option(help="How regions count.", case_sensitive=False)
-    ] = "population",
+    weighting: options.Weighting = "population",
     errors: Annotated[
         Literal["hc3", "hc1", "classical"],
         Option(help="Standard errors behind se, intervals and tests.", case_sensitive=False),
@@ -96,28 +76,15 @@ def rule(
         int | None, Option(help="Bootstrap draws.", show_default="999, fewer in a large panel")
     ] = None,
     seed: options.Seed = 0,
-    column: options.Columns = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     out: options.ReportOut = None,
     as_json: options.Json = False,
-    base_year: options.BaseYear = None,
-    switch_year: options.SwitchYear = None,
-    year: options.Year = None,
-    last_year: options.LastYear = None,
-    multiplier: options.Multiplier = None,
-    interest: options.Interest = None,
-    config: options.Config = None,
 ) -> None:
     """Estimate how net transfers respond to a region's employment, wage and assets."""
-    from empirics.federation.panel.reading import read_panel
     from empirics.federation.rule.model import TransferRule
 
-    study = options.study_options(
-        config, base_year, switch_year, year, last_year, multiplier, interest
-    )
     model = TransferRule(
-        read_panel(panel, columns=options.pairs("--column", column), sheet=sheet),
-        study,
+        panel.read(),
+        study.options(),
         weighting=weighting,
         instruments=instrument or (),
         controls=control or (),
@@ -127,20 +94,19 @@ def rule(
         from empirics.report.folder import write_report
         from empirics.report.rule import rule_page
 
-        used = vars(study) | vars(result.window)
+        used = vars(model.options) | vars(result.window)
         path = write_report(
-            out, rule_page(result), {"rule": result}, options=used, seed=seed, inputs=[panel]
+            out, rule_page(result), {"rule": result}, options=used, seed=seed, inputs=[panel.panel]
         )
         tell(f"Wrote {path}")
     print_result(result, as_json)
 
 
-# `fiscalunion counterfactual`: the union without its transfer rule.
-
-
-@app.command("counterfactual")
+@options.command(app, "counterfactual")
 def counterfactual(
-    panel: Annotated[Path, typer.Argument(help="A regional panel: CSV, Excel, Stata or Parquet.")],
+    panel: options.PanelFlags,
+    study: options.StudyFlags,
+    question: options.CounterfactualFlags,
     method: Annotated[
         Literal["budget", "paper"],
         typer.Option(
@@ -164,47 +130,29 @@ def counterfactual(
             help="Also leave out each region, and work out the paper's other channels.",
         ),
     ] = False,
-    new_rule: options.NewRule = None,
-    multiplier_interval: options.MultiplierInterval = None,
     weighting: options.Weighting = "population",
-    padding: options.Padding = True,
-    draws: options.Draws = None,
-    bootstrap: options.Bootstrap = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
-    base_year: options.BaseYear = None,
-    switch_year: options.SwitchYear = None,
-    year: options.Year = None,
-    last_year: options.LastYear = None,
-    multiplier: options.Multiplier = None,
-    interest: options.Interest = None,
-    config: options.Config = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
 ) -> None:
     """Find how unequal the regions' fortunes would have been without the transfer rule."""
-    from empirics.federation.counterfactual.model import BOOTSTRAP, Counterfactual
-    from empirics.federation.panel.reading import read_panel
+    from empirics.federation.counterfactual.model import Counterfactual
 
-    study = options.study_options(
-        config, base_year, switch_year, year, last_year, multiplier, interest
-    )
     model = Counterfactual(
-        read_panel(panel, columns=options.pairs("--column", column), sheet=sheet),
-        study,
-        new_rule=new_rule,
+        panel.read(),
+        study.options(),
+        new_rule=question.new_rule,
         rule=rule,
-        multiplier_interval=multiplier_interval,
+        multiplier_interval=question.multiplier_interval,
         weighting=weighting,
-        padding=padding,
+        padding=question.padding,
     )
     if method == "paper":
         print_result(model.list_solutions(), as_json)
         return
     result = model.fit(
-        draws=draws,
-        bootstrap=BOOTSTRAP if bootstrap is None else bootstrap,
+        draws=question.draws,
+        bootstrap=question.bootstrap,
         robustness=robustness,
         seed=seed,
         jobs=jobs,
@@ -212,10 +160,7 @@ def counterfactual(
     print_result(result, as_json)
 
 
-# `fiscalunion sharing`.
-
-
-@app.command("sharing")
+@options.command(app, "sharing")
 def sharing(
     data: Annotated[
         list[Path] | None,
@@ -239,9 +184,7 @@ def sharing(
         int | None, Option(help="Last year.", show_default="the last with every series")
     ] = None,
     horizon: Annotated[int, Option(help="Measure growth over this many years.")] = 1,
-    weighting: Annotated[
-        Literal["population", "equal"], Option(help="How regions count.", case_sensitive=False)
-    ] = "equal",
+    weighting: options.Weighting = "equal",
     within: Annotated[
         str | None,
         Option(metavar="COLUMN", help="A column of your panel that parts it into unions."),
@@ -259,12 +202,13 @@ def sharing(
     from data_loaders.tables import column_key
     from empirics.federation.sharing.comparison import compare_sharing
     from empirics.federation.sharing.model import RiskSharing
+    from empirics.federation.sources import DataSource
 
-    source = options.Sources(panel=panel, columns=column, sheet=sheet)
+    source = DataSource(panel, options.pairs("--column", column), sheet)
     if within and not panel:
         raise InputError("--within names a column of a --panel file. Leave it out.")
     own = (
-        [RiskSharing(source.own_panel(), within=within and column_key(within), name=panel.stem)]
+        [RiskSharing(source.read().panel, within=within and column_key(within), name=panel.stem)]
         if panel
         else []
     )

@@ -1,4 +1,4 @@
-"""`fiscalunion fetch`."""
+"""The agencies' files: `fetch` and `load`."""
 
 from __future__ import annotations
 
@@ -13,9 +13,6 @@ from typer import Argument, Option
 from empirics.cli.options import CsvOut, Json, pairs
 from empirics.cli.output import print_frame, tell
 from fiscalunion.files import staged
-
-# `fiscalunion fetch`.
-
 
 app = typer.Typer()
 
@@ -108,9 +105,6 @@ def fetch_command(
     for entry in delivered(folder):
         tell(f"{entry.file}  {entry.date[:10]}  {entry.source}")
     print(folder)
-
-
-# The `load` command.
 
 
 @app.command("load")

@@ -50,7 +50,20 @@ def build_assets(
         The union's total assets by year, in the unit of `stock` times `population`. Each year's
         return is then the one that makes the regions sum to this total.
     interest
-        The yearly return, where `national` is not given.
+        The yearly return, where `national` is not given, as a fraction.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The panel's columns, and `assets` in the unit of `stock`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from empirics import build_assets
+    >>> panel = pd.DataFrame({"region": "North", "year": [2020, 2021], "population": 5, "flow": 10})
+    >>> build_assets(panel, {"North": 100}, interest=0.05)["assets"].round(1).tolist()
+    [100.0, 115.0]
     """
     require_columns(panel, ["population", flow])
     check_between("interest (a fraction: 0.04 is 4%)", interest, -1, 1)

@@ -34,7 +34,17 @@ _MAX_ROWS = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class SimulatedUnion:
-    """A simulated panel, with the model and the shocks that made it."""
+    """A simulated panel, with the model and the shocks that made it.
+
+    Attributes
+    ----------
+    panel
+        In the panel format, with a column `simulated` that keeps the label in a saved file.
+    model
+        The island economy that every region shares.
+    processes
+        The three shock processes, as regions by years by shocks.
+    """
 
     panel: pd.DataFrame
     model: IslandModel
@@ -47,7 +57,11 @@ class SimulatedUnion:
         new_rule: ArrayLike = NO_RULE,
         weighting: Weighting = "population",
     ) -> float:
-        """Solve the model again under `new_rule`, and return the study's answer in percent."""
+        """Return the spread of employment growth that `Counterfactual` estimates, in percent.
+
+        The model is solved again under `new_rule`, the elasticities to employment, the wage and
+        assets. `options` and `weighting` are those of the study.
+        """
         growth = RegionalGrowth.of(self.panel, options or StudyOptions(), weighting)
         first, window = int(self.panel["year"].min()), growth.window
         switch, year = window.switch_year - first, window.year - first
@@ -77,6 +91,10 @@ def simulate_union(
 
     Parameters
     ----------
+    regions, years, first_year
+        The panel's size, and its first year.
+    seed
+        Fixes the populations and the shocks.
     model
         The island; by default one with sticky wages and a rule like that of the US.
     multiplier
@@ -90,6 +108,18 @@ def simulate_union(
     rule_r2
         The share of the variance of net transfers that the rule explains. The rest is
         measurement error.
+
+    Returns
+    -------
+    SimulatedUnion
+        The panel, labelled as simulated, and the true answer.
+
+    Examples
+    --------
+    >>> from empirics import simulate_union
+    >>> union = simulate_union(regions=30, years=6)
+    >>> len(union.panel), union.true_employment_sd() > 0
+    (180, True)
     """
     check_count("regions", regions, 2, MAX_REGIONS)
     check_count("years", years, 2, min(MAX_YEARS, _MAX_ROWS // regions))

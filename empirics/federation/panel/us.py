@@ -1,4 +1,4 @@
-"""Builds the columns of the panel format from the agencies' series."""
+"""The panel of US states, from a folder of BEA, BLS, FHFA and Federal Reserve files."""
 
 from __future__ import annotations
 
@@ -30,9 +30,6 @@ from fiscalunion.errors import InputError, list_some, warn
 from fiscalunion.progress import step
 from fiscalunion.results import Result, Summary, Table, plain
 
-# The US panel, with the record of what it was built from.
-
-
 _MOST_SHOWN = 40
 
 
@@ -63,6 +60,11 @@ class UsPanel(Result):
     stand_ins: Mapping[str, str]
     notes: tuple[str, ...]
 
+    @property
+    def cautions(self) -> list[str]:
+        """The stand-ins, and the notes."""
+        return [*self.stand_ins.values(), *self.notes]
+
     def tables(self) -> list[Table]:
         """Return the files taken and those passed over, in full, for a report."""
         taken = self.taken.rename(columns=lambda name: name.replace("_", " ").capitalize())
@@ -86,7 +88,7 @@ class UsPanel(Result):
             f"Passed over {list_some(files.index, _MOST_SHOWN)}. {reason}."
             for reason, files in self.passed_over.groupby(self.passed_over, sort=False)
         ]
-        notes = [*passed_over[:_MOST_SHOWN], *self.stand_ins.values(), *self.notes]
+        notes = [*passed_over[:_MOST_SHOWN], *self.cautions]
         table = Table("Files taken", taken, "Choose others with --use FILE.")
         return Summary("US panel", lead, [table], notes)
 
@@ -107,59 +109,6 @@ class UsPanel(Result):
                 }
             )
         )
-
-
-# The user's own wage index and base-year assets, which replace the two stand-ins.
-
-
-# The logarithm of a wage in any currency and for any period is smaller than this.
-_MAX_LOG_WAGE = 20
-# Definitions of wealth differ severalfold, and units a thousandfold.
-_MAX_WEALTH_RATIO = 30
-
-
-def read_wages(path: str | Path, years: Sequence[int]) -> pd.DataFrame:
-    """Return the level of the wage index as states by years."""
-    table = _by_state(read_table(path, {"region": str, "year": int, "log_wage": float}))
-    logs = numbers(table, "log_wage", years)
-    if (largest := logs.abs().max(axis=None)) > _MAX_LOG_WAGE:
-        raise InputError(
-            f"{source_of(table)} has a log_wage of {largest:,.6g}, which seems to be a level. "
-            "Give natural logarithms."
-        )
-    return np.exp(logs)
-
-
-def read_assets(path: str | Path, base_year: int, national_per_head: float) -> pd.Series:
-    """Return each state's assets per head in the base year."""
-    table = read_table(path, {"region": str, "assets": float}, optional={"year": int})
-    table = _by_state(table if "year" in table else table.assign(year=base_year))
-    assets = levels(table, "assets", [base_year])[base_year]
-    if abs(np.log(assets.median() / national_per_head)) > np.log(_MAX_WEALTH_RATIO):
-        raise InputError(
-            f"In {source_of(table)} the median state has assets of {assets.median():,.6g}, but "
-            f"national net worth is about {national_per_head:,.0f} dollars per head. Give "
-            "dollars per head."
-        )
-    return assets
-
-
-def _by_state(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep the study's states, under their postal codes."""
-    require_named_regions(table)
-    table = table.assign(region=table["region"].map(lambda label: us_state(label) or label))
-    require_unique_rows(table, ["region", "year"])
-    if absent := sorted(set(STUDY_STATES) - set(table["region"])):
-        unknown = [repr(label) for label in table["region"].unique() if not us_state(label)]
-        hint = f" We do not know {list_some(unknown)}." if unknown else ""
-        raise InputError(
-            f"{source_of(table)} has no rows for {list_some(absent)}.{hint} The study needs all 48 "
-            "contiguous states, by name, postal code or FIPS code."
-        )
-    return table[table["region"].isin(STUDY_STATES)]
-
-
-# Builds the columns of the panel format from the agencies' series.
 
 
 BASE_YEAR = 2006
@@ -211,6 +160,11 @@ def us_panel(
         A table of `region`, `year` and `log_wage`, as the `wages` command writes it.
     assets
         A table of `region` and `assets`, in dollars per head in the base year.
+
+    Returns
+    -------
+    UsPanel
+        Its `panel` is in the panel format, in current dollars per head.
     """
     years = list((options or StudyOptions()).window(BASE_YEAR).years)
     chooser, notes = _chooser(folder, use), []
@@ -227,7 +181,7 @@ def us_panel(
         bea = chooser.take_bea(needed, [series.over(years) for series in _INCOME])
         columns = {
             "employment": chooser.take(us_files.EMPLOYMENT.over(years)),
-            "wage": read_wages(wages, years)
+            "wage": _read_wages(wages, years)
             if wages
             else bea[us_files.WAGE_BILL.name] / bea[us_files.JOBS.name],
             "assets": _assets(bea, chooser.take(us_files.NET_WORTH.over(years)).loc["US"], assets),
@@ -313,7 +267,7 @@ def _assets(bea: Frames, net_worth: pd.Series, own: str | Path | None) -> pd.Dat
         require_one_unit(per_head.where(per_head > 0), f"{series.name} per head", series.where)
     flows = sum(sign * bea[series.name].drop(columns=base) for series, sign in _FLOWS.items())
     if own:
-        stock = read_assets(own, base, net_worth[base] / population.sum()) * population
+        stock = _read_assets(own, base, net_worth[base] / population.sum()) * population
     else:
         income = bea[us_files.PROPERTY_INCOME.name][base]
         stock = net_worth[base] * income / income.sum()
@@ -367,3 +321,50 @@ def _result(
         stand_ins,
         tuple(notes),
     )
+
+
+# The logarithm of a wage in any currency and for any period is smaller than this.
+_MAX_LOG_WAGE = 20
+# Definitions of wealth differ severalfold, and units a thousandfold.
+_MAX_WEALTH_RATIO = 30
+
+
+def _read_wages(path: str | Path, years: Sequence[int]) -> pd.DataFrame:
+    """Return the level of the wage index as states by years."""
+    table = _by_state(read_table(path, {"region": str, "year": int, "log_wage": float}))
+    logs = numbers(table, "log_wage", years)
+    if (largest := logs.abs().max(axis=None)) > _MAX_LOG_WAGE:
+        raise InputError(
+            f"{source_of(table)} has a log_wage of {largest:,.6g}, which seems to be a level. "
+            "Give natural logarithms."
+        )
+    return np.exp(logs)
+
+
+def _read_assets(path: str | Path, base_year: int, national_per_head: float) -> pd.Series:
+    """Return each state's assets per head in the base year."""
+    table = read_table(path, {"region": str, "assets": float}, optional={"year": int})
+    table = _by_state(table if "year" in table else table.assign(year=base_year))
+    assets = levels(table, "assets", [base_year])[base_year]
+    if abs(np.log(assets.median() / national_per_head)) > np.log(_MAX_WEALTH_RATIO):
+        raise InputError(
+            f"In {source_of(table)} the median state has assets of {assets.median():,.6g}, but "
+            f"national net worth is about {national_per_head:,.0f} dollars per head. Give "
+            "dollars per head."
+        )
+    return assets
+
+
+def _by_state(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the study's states, under their postal codes."""
+    require_named_regions(table)
+    table = table.assign(region=table["region"].map(lambda label: us_state(label) or label))
+    require_unique_rows(table, ["region", "year"])
+    if absent := sorted(set(STUDY_STATES) - set(table["region"])):
+        unknown = [repr(label) for label in table["region"].unique() if not us_state(label)]
+        hint = f" We do not know {list_some(unknown)}." if unknown else ""
+        raise InputError(
+            f"{source_of(table)} has no rows for {list_some(absent)}.{hint} The study needs all 48 "
+            "contiguous states, by name, postal code or FIPS code."
+        )
+    return table[table["region"].isin(STUDY_STATES)]

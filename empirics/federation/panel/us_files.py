@@ -1,4 +1,4 @@
-"""Chooses among a folder's files by a stated rule, and keeps the reason for each choice.
+"""The series behind the US panel, and the choice among the files that hold them.
 
 BEA revises decades at a time, so its tables all come from the latest year of releases that has
 every series needed. For the other agencies, among the files that cover the years, annual comes
@@ -22,9 +22,6 @@ from data_loaders import AgencyFile, Survey, survey
 from data_loaders.regions import US_STATES
 from empirics.federation.panel.format import places
 from fiscalunion.errors import InputError, list_some, warn
-
-# The agencies' series that the US panel is built from, and how each is taken from a file.
-
 
 ALL_STATES = tuple(sorted(US_STATES))
 STUDY_STATES = tuple(code for code in ALL_STATES if code not in ("AK", "DC", "HI"))
@@ -200,14 +197,11 @@ HOUSE_PRICES = Series(
 NAMED_HOUSE_PRICES = replace(HOUSE_PRICES, tables=("HPI_AT", "HPI_PO"))
 
 
-# The order in which files that hold the same series are preferred.
-
-
 _LAST = 2**63
 _FREQUENCIES: dict[str | None, int] = {"A": 0, "Q": 1, "M": 2}
 
 
-class Rule(NamedTuple):
+class _Preference(NamedTuple):
     """Files with a lower `key` come first."""
 
     statement: str
@@ -221,37 +215,39 @@ class Rule(NamedTuple):
             return _LAST
 
 
-_TEXT = Rule("Text comes before workbooks", lambda file: file.is_workbook)
+_TEXT = _Preference("Text comes before workbooks", lambda file: file.is_workbook)
 _BEA = (
-    Rule("A later release comes first", lambda f: -f.release.toordinal() if f.release else 0),
+    _Preference(
+        "A later release comes first", lambda f: -f.release.toordinal() if f.release else 0
+    ),
     _TEXT,
-    Rule("A fuller file comes first", lambda file: -file.size),
+    _Preference("A fuller file comes first", lambda file: -file.size),
 )
 _OTHERS = (
-    Rule("Annual comes before monthly", lambda f: _FREQUENCIES.get(f.frequency, _LAST)),
+    _Preference("Annual comes before monthly", lambda f: _FREQUENCIES.get(f.frequency, _LAST)),
     _TEXT,
-    Rule("The newest comes first", lambda file: -(file.years or (0, 0))[1]),
-    Rule("A fuller file comes first", lambda file: -len(file.load(categorical=True))),
+    _Preference("The newest comes first", lambda file: -(file.years or (0, 0))[1]),
+    _Preference("A fuller file comes first", lambda file: -len(file.load(categorical=True))),
 )
 
 
-def in_order(files: Iterable[AgencyFile]) -> Iterator[AgencyFile]:
+def _in_order(files: Iterable[AgencyFile]) -> Iterator[AgencyFile]:
     """Yield one agency's files from the most preferred."""
     listed = list(files)
     return _sorted(listed, _rules(listed[0]) if listed else ())
 
 
-def why_before(first: AgencyFile, second: AgencyFile) -> str:
+def _why_before(first: AgencyFile, second: AgencyFile) -> str:
     """State the rule that prefers one file to another."""
     deciding = (rule.statement for rule in _rules(first) if rule.rank(first) != rule.rank(second))
     return next(deciding, "Of equal files, the first by name is taken")
 
 
-def _rules(file: AgencyFile) -> Sequence[Rule]:
+def _rules(file: AgencyFile) -> Sequence[_Preference]:
     return _BEA if file.agency == "BEA" else _OTHERS
 
 
-def _sorted(files: list[AgencyFile], rules: Sequence[Rule]) -> Iterator[AgencyFile]:
+def _sorted(files: list[AgencyFile], rules: Sequence[_Preference]) -> Iterator[AgencyFile]:
     """Apply a rule only to break a tie that is reached, since the later ones read whole files."""
     if len(files) < 2 or not rules:
         yield from files
@@ -260,16 +256,13 @@ def _sorted(files: list[AgencyFile], rules: Sequence[Rule]) -> Iterator[AgencyFi
         yield from _sorted(list(tied), rules[1:])
 
 
-# Chooses among a folder's files by a stated rule, and keeps the reason for each choice.
-
-
 _GET = "`fiscalunion fetch us` downloads today's files"
 
 Found = dict[Series, tuple[AgencyFile, pd.DataFrame]]
 
 
 class Chooser:
-    """Takes series from a surveyed folder, and from the files in `use`."""
+    """Takes series from a scanned folder, and from the files in `use`."""
 
     def __init__(self, folder: Survey, use: Sequence[str | Path] = ()) -> None:
         self.folder = folder
@@ -342,7 +335,7 @@ class Chooser:
             later = self.release is None or file.release.year > self.release
             verdict = "lack other series that we need" if later else "are not the latest"
             return f"BEA's releases of {file.release.year} {verdict}, and years are never mixed"
-        return f"{why_before(rivals[0], file)}: {self.name(rivals[0])}"
+        return f"{_why_before(rivals[0], file)}: {self.name(rivals[0])}"
 
     def _open(self, path: Path) -> tuple[AgencyFile, ...]:
         inside = self.folder.folder / path
@@ -369,7 +362,7 @@ class Chooser:
         """Return each series from the most preferred file that has all of it."""
         found: Found = {}
         for series in wanted:
-            for file in in_order(filter(series.may_be_in, files)):
+            for file in _in_order(filter(series.may_be_in, files)):
                 if (wide := self._read(series, file)) is not None:
                     found[series] = (file, wide)
                     break

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from empirics import StudyOptions, simulate_union
-from empirics.cli.options import number_pairs, study_options
+from empirics.cli.options import StudyFlags, number_pairs
 from fiscalunion import InputError, __version__
 
 COMMANDS = (
@@ -42,7 +42,7 @@ def test_exit_codes_tell_bad_input_from_no_answer(cli, tmp_path):
 def test_flags_overrule_the_config_file(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text("base-year = 2001\nMultiplier = 1.2\n", "utf-16")
-    assert study_options(path, None, None, None, None, 2.0, None) == StudyOptions(
+    assert StudyFlags(multiplier=2.0, config=path).options() == StudyOptions(
         base_year=2001, multiplier=2.0
     )
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from empirics.cli.options import Sources
 from empirics.federation.panel.format import is_simulated, require_columns
+from empirics.federation.sources import DataSource
 from fiscalunion import InputError
 
 PANEL = pd.DataFrame({"region": ["A", "B"], "year": [2000, 2000], "gdp": [1.0, 2.0]})
@@ -32,10 +32,8 @@ def test_a_column_or_an_attribute_labels_a_simulation():
 
 
 def test_a_folder_of_eurostat_files_takes_no_us_options(tmp_path):
-    assert not Sources(data=tmp_path).is_eurostat()
+    assert not DataSource(tmp_path).is_eurostat
     (tmp_path / "a.tsv").write_text("unit,geo\\time\t2010 \nEUR_HAB,DE\t1 \n", "utf-8")
-    assert Sources(data=tmp_path).is_eurostat()
-    with pytest.raises(InputError, match="--assets goes only with the US"):
-        Sources(data=tmp_path, assets=tmp_path / "b.csv").is_eurostat()
-    with pytest.raises(InputError, match="Name your panel"):
-        Sources().own_panel()
+    assert DataSource(tmp_path).is_eurostat
+    with pytest.raises(InputError, match="--assets goes only with a folder of the US"):
+        DataSource(tmp_path, assets=tmp_path / "b.csv")

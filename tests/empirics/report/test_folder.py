@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from empirics import TransferRule, simulate_union
 from empirics.report.export import to_csv, to_json, to_latex
 from empirics.report.folder import read_results, write_report
 from empirics.report.page import Bullets, Chart, KeyFigure, Page, Section
@@ -81,3 +82,14 @@ def test_foreign_results_are_refused(tmp_path, text, message):
     (tmp_path / "results.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read_results(tmp_path)
+
+
+def test_latex_takes_whatever_a_user_gets_back():
+    rule = TransferRule(simulate_union().panel).fit(specs=["ols"], draws=99, base_years=[])
+    whole = to_latex(rule)
+    assert whole == to_latex(rule.summary())
+    assert whole.count(r"\begin{table}") == len(rule.summary().tables)
+    for part in (whole, to_latex(rule.tidy()), to_latex(rule.coef)):
+        assert f"{rule.coef['n']:.2f}"[:-1] in part
+    with pytest.raises(InputError, match="not dict"):
+        to_latex(rule.to_dict())
