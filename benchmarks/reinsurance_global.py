@@ -12,10 +12,10 @@ from fiscalunion.numerics import Array
 from structural.reinsurance import Parameters, solve
 from structural.reinsurance.accuracy import FLOOR
 from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome, Regime
-from structural.reinsurance.global_solution import solve_again, solve_globally
+from structural.reinsurance.global_solution import solve_again, solve_on_grid
 
 
-class GlobalUnion(EquilibriumSolver):
+class GlobalEquilibriumSolver(EquilibriumSolver):
     """States that choose their policies by the global solution, on the grid of one outcome."""
 
     nudge = 0.02
@@ -24,7 +24,7 @@ class GlobalUnion(EquilibriumSolver):
         super().__init__(Parameters(indexed=near.parameters.indexed), regime)
         self.tolerance = 5e-3
         floor = FLOOR * self.at_baseline["e"]
-        self.solution = solve_globally(near.parameters, self.start, floor=floor, nodes=(20, 6))
+        self.solution = solve_on_grid(near.parameters, self.start, floor=floor, nodes=(20, 6))
 
     def evaluate(self, values: Mapping[str, float]) -> Array:
         self.solution = solve_again(self.solution, Parameters().replace(**values))
@@ -33,7 +33,7 @@ class GlobalUnion(EquilibriumSolver):
 
 def cost_of_cycles(share: float) -> dict[str, object]:
     steady = solve(1).steady_state
-    solution = solve_globally(Parameters(), floor=share * steady["e"])
+    solution = solve_on_grid(Parameters(), floor=share * steady["e"])
     return {
         "Floor": share * steady["e"],
         "Cost of cycles": 100 * (steady["W"] - solution.average("utility")),
@@ -43,15 +43,17 @@ def cost_of_cycles(share: float) -> dict[str, object]:
 
 def chosen_globally(adjust: str, transition: bool, scheme: Parameters) -> dict[str, object]:
     regime = Regime(adjust=adjust, transition=transition)
-    union = EquilibriumSolver(scheme, regime)
-    ours = [union.autarky(), union.settle(scheme)]
+    solver = EquilibriumSolver(scheme, regime)
+    ours = [solver.autarky(), solver.settle(scheme)]
     row: dict[str, object] = {
         "Case": adjust + (", transition" if transition else ", plain"),
         "Slope": scheme.phi1,
         "Order 4": 100 * (ours[1].welfare - ours[0].welfare),
     }
     try:
-        both = [GlobalUnion(regime, near).settle(near.parameters, near) for near in ours]
+        both = [
+            GlobalEquilibriumSolver(regime, near).settle(near.parameters, near) for near in ours
+        ]
     except NoSolutionError as error:
         return row | {"Global": str(error), "Policies": ""}
     policies = [

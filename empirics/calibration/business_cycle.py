@@ -44,6 +44,29 @@ def calibrate_cycles(
     """Fit the reinsurance model to business-cycle moments, or without them to the paper's.
 
     Where a target is out of the model's reach, the result is the closest fit, with a warning.
+
+    Parameters
+    ----------
+    moments
+        From `eurostat_moments` or `BusinessCycles.fit`.
+    options
+        Parameters to hold, targets to change, and an elasticity from microdata.
+
+    Returns
+    -------
+    Calibration
+        The `parameters`, the `targets`, and the moments that were not targeted.
+
+    Examples
+    --------
+    >>> from empirics.calibration import CalibrationOptions, calibrate_cycles
+    >>> calibrate_cycles(options=CalibrationOptions(hold={"psi_eps": 1.74})).exact
+    True
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
     """
     options = options or CalibrationOptions()
     targets = _cycle_targets(moments, options)

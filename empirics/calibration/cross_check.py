@@ -19,7 +19,7 @@ from structural.perturbation import Solution
 from structural.reinsurance import Parameters, solve
 from svar.mapping import Equation, ReducedForm, SemiStructure
 
-TOLERANCE = 1e-7
+_TOLERANCE = 1e-7
 
 _SHOCK = "a"
 _CLEARLY_INDEPENDENT = 1e-3
@@ -47,10 +47,10 @@ class CrossCheck(Result):
     @property
     def agrees(self) -> bool:
         """Whether the routes agree up to rounding error."""
-        return self.gap < TOLERANCE
+        return self.gap < _TOLERANCE
 
     @property
-    def verdict(self) -> str:
+    def headline(self) -> str:
         """The outcome in a sentence."""
         finding = "reproduces" if self.agrees else "does NOT reproduce"
         return (
@@ -59,23 +59,44 @@ class CrossCheck(Result):
             f"without them (largest relative gap {self.gap:.0e})."
         )
 
+    @property
+    def verdict(self) -> str:
+        """The same as `headline`."""
+        return self.headline
+
+    @property
+    def cautions(self) -> list[str]:
+        """The headline, if the routes disagree."""
+        return [] if self.agrees else [self.headline]
+
     def summary(self) -> Summary:
-        """Return the verdict and the standard deviations."""
+        """Return the headline and the standard deviations."""
         headings = {"with_transfers": "With transfers", "mapped": "Mapped", "resolved": "Re-solved"}
         table = Table("Monthly standard deviations", self.sd.rename(columns=headings), digits=6)
-        return Summary("Cross-check of the mapping", self.verdict, [table])
+        return Summary("Cross-check of the mapping", self.headline, [table])
 
     def tidy(self) -> pd.DataFrame:
         """Return a row for each variable."""
         return self.sd.reset_index()
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the verdict in plain types."""
+        """Return the outcome in plain types."""
         return plain({"agrees": self.agrees, "gap": self.gap, "recovered": self.recovered})
 
 
 def cross_check_mapping(parameters: Parameters) -> CrossCheck:
-    """End the rule in `parameters`, such as a calibration's `with_rule`, by both routes."""
+    """End a transfer rule by the semi-structural mapping, and by solving the model again.
+
+    Parameters
+    ----------
+    parameters
+        The model with its rule on, such as a calibration's `with_rule`.
+
+    Returns
+    -------
+    CrossCheck
+        Whether the two routes agree, and by how much they differ.
+    """
     without = parameters.replace(rule_n=0.0, rule_w=0.0)
     observed, resolved = (solve(1, **p.to_dict()).perturbation for p in (parameters, without))
     actual, truth = _reduced_form(observed), _reduced_form(resolved)

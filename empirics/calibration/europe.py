@@ -52,7 +52,7 @@ class EuropeanStudy(Result):
         return welfare.with_verdicts(welfare.gains_by_method(self.schemes))
 
     @property
-    def answer(self) -> str:
+    def headline(self) -> str:
         """The best schemes' gains in a sentence."""
         cases = [
             f"{welfare.quoted(gain)} if members {RESPONSES[name]}"
@@ -64,6 +64,11 @@ class EuropeanStudy(Result):
             "The best federal unemployment reinsurance is worth, in lifetime consumption, "
             f"{', and '.join(cases)}."
         )
+
+    @property
+    def answer(self) -> str:
+        """The same as `headline`."""
+        return self.headline
 
     @property
     def certainty(self) -> str:
@@ -82,11 +87,18 @@ class EuropeanStudy(Result):
     def notes(self) -> list[str]:
         """Each scheme's check and bounds, and each failure."""
         said = {
-            n: " ".join([s.accuracy.verdict, *s.summary().notes]) for n, s in self.schemes.items()
+            n: " ".join([s.accuracy.headline, *s.summary().notes]) for n, s in self.schemes.items()
         }
         return [
             f"{RESPONSE_LABELS[name]}. {text}" for name, text in {**said, **self.failures}.items()
         ]
+
+    @property
+    def cautions(self) -> list[str]:
+        """Doubts about each scheme, each failure, and the limits of the calibration and data."""
+        doubts = [(name, text) for name, best in self.schemes.items() for text in best.cautions]
+        own = [f"{RESPONSE_LABELS[n]}. {text}" for n, text in (*doubts, *self.failures.items())]
+        return [*own, *self.calibration.cautions, *self.moments.cautions]
 
     def summary(self) -> Summary:
         """Return the answer, the gains and the calibration."""
@@ -94,7 +106,7 @@ class EuropeanStudy(Result):
         gains = [welfare.gains_table(self.gains, RESPONSE_LABELS)] if self.schemes else []
         return Summary(
             f"Federal unemployment reinsurance: {self.moments.scope}",
-            f"{self.answer} {self.certainty}",
+            f"{self.headline} {self.certainty}",
             [*gains, *calibration.tables],
             [*self.notes, *calibration.notes, *self.moments.notes],
         )
@@ -107,7 +119,7 @@ class EuropeanStudy(Result):
         """Return what `fiscalunion run --json` prints for Eurostat's files."""
         return plain(
             {
-                "answer": self.answer,
+                "answer": self.headline,
                 "rule": None,
                 "counterfactual": None,
                 "structural": self.calibration,
@@ -125,10 +137,25 @@ def european_study(
     adjust: Sequence[str] = ("none", "benefits"),
     seed: int = 0,
 ) -> EuropeanStudy:
-    """Calibrate the model to `moments`, as from `eurostat_moments`, and find the best scheme.
+    """Calibrate the model to business-cycle moments, and find the best federal scheme.
 
-    `adjust` lists what member states may change in answer: "none", "benefits", "taxes" or "all".
     A case with no solution is left out with a warning, and the rest of the study stands.
+
+    Parameters
+    ----------
+    moments
+        From `eurostat_moments` or `BusinessCycles.fit`.
+    options
+        Parameters to hold, targets to change, and an elasticity from microdata.
+    adjust
+        The cases: what member states may change in answer, "none", "benefits", "taxes" or "all".
+    seed
+        For the simulations that check each gain.
+
+    Returns
+    -------
+    EuropeanStudy
+        The `calibration`, the best `schemes`, and their `gains` in percent of consumption.
     """
     cases = [adjust] if isinstance(adjust, str) else adjust
     for name in set(cases) - set(RESPONSES):

@@ -57,7 +57,20 @@ def calibrate_federation(
     """Fit the reinsurance model to a counterfactual's medians, and test it over the draws.
 
     Where a target is out of the model's reach, the result is the closest fit, with a warning.
-    `seed` chooses among the draws when there are more than 200.
+
+    Parameters
+    ----------
+    counterfactual
+        From `Counterfactual.fit`, with no new rule.
+    options
+        Parameters to hold, targets to change, and an elasticity from microdata.
+    seed
+        Chooses among the posterior draws when there are more than 200.
+
+    Returns
+    -------
+    FederationCalibration
+        The `parameters` in autarky, the rule as a `scheme`, and the test in `validation`.
     """
     draws, window = counterfactual.draws, counterfactual.window
     if counterfactual.setting.new_rule.any():
@@ -99,10 +112,31 @@ def calibrate_growth(
         that growth in employment with its growth to the year before. Without it, rho is held.
     rule
         The elasticities `n` and `w` of net transfers.
+    transfers_to_gdp
+        Transfers as a fraction of GDP, such as 0.12.
     years
         The span of that growth.
     draws
         Further targets, one set to a row, each with its `rule_n` and `rule_w`. They give the bands.
+    options
+        Parameters to hold, targets to change, and an elasticity from microdata.
+
+    Returns
+    -------
+    FederationCalibration
+        The `parameters` in autarky, the rule as a `scheme`, and the test in `validation`.
+
+    Examples
+    --------
+    >>> from empirics.calibration import calibrate_growth
+    >>> calibration = calibrate_growth(
+    ...     {"n_sd": 3.8, "w_sd": 3.0, "n_persistence": 0.94},
+    ...     actual={"n_sd": 2.6, "w_sd": 1.6, "n_persistence": 0.92},
+    ...     rule={"n": -1.7, "w": -1.2},
+    ...     transfers_to_gdp=0.12,
+    ... )
+    >>> calibration.exact
+    True
     """
     options = options or CalibrationOptions()
     options.refuse_cycle_targets()
@@ -110,12 +144,12 @@ def calibrate_growth(
     check_between("transfers_to_gdp", transfers_to_gdp, 0)
     _check_numbers(targets, actual, rule, draws)
 
-    fitter = _Fitter(years, transfers_to_gdp, options)
+    fitter = _FederationFitter(years, transfers_to_gdp, options)
     match, effect = fitter.match(targets), None
     if options.elasticity is not None:
         before = match.parameters
         psi_s = match_elasticity(options.elasticity, before.psi_eps, options).psi_s
-        fitter = _Fitter(years, transfers_to_gdp, options, psi_s=psi_s)
+        fitter = _FederationFitter(years, transfers_to_gdp, options, psi_s=psi_s)
         match = fitter.match(targets)
         effect = compare(before, match.parameters)
     scheme = fitter.scheme(rule["n"], rule["w"])
@@ -150,7 +184,7 @@ def _check_numbers(
             raise InputError("The draws need a positive n_sd and w_sd, and a rule_n and rule_w.")
 
 
-class _Fitter:
+class _FederationFitter:
     """Steps 1 to 3 for one steady state."""
 
     def __init__(

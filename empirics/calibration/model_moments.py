@@ -3,6 +3,12 @@
 Neither sigma nor gamma_w moves the steady state. At first order sigma only scales every path, and
 gamma_w enters only beside productivity, so every path is a straight-line function of it. Variances
 are therefore quadratics in gamma_w, and a ratio of two of them is matched in closed form.
+
+For a federation we match what its study measures, since a VAR with roots near one says little about
+stationary moments: the dispersion of growth in annual employment (n) and wages (w) from the base
+year, and the correlation of n with n a year earlier. In autarky that persistence depends on rho
+alone, the ratio of the dispersions then on gamma_w alone, and their size on sigma. So the three are
+found one after another.
 """
 
 from __future__ import annotations
@@ -22,12 +28,14 @@ from empirics.calibration.options import CalibrationOptions
 from fiscalunion.numerics import Array
 from structural.reinsurance import Parameters, duration_elasticity, solve
 
-# The reinsurance model's moments at first order, and the wage rigidity that matches them.
+MOMENTS = ("n_sd", "w_sd", "n_persistence")
 
-
-MAX_RIGIDITY = 200.0
-
+_VARIABLES = ("e", "w")
+# Below this range persistence hardly moves, and the shocks that fit become absurdly large.
+_RHO_RANGE = (0.8, 0.999)
+_MAX_RIGIDITY = 200.0
 _NEGLIGIBLE = 1e-5
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,18 +129,12 @@ class RigidityCurve:
     def _turning_points(self) -> list[float]:
         bottom, top = self.variances[:2]
         slope = (top.deriv() * bottom - top * bottom.deriv()).cutdeg(2)  # The cubic terms cancel.
-        return [0.0, *_admissible_roots(slope), MAX_RIGIDITY]
+        return [0.0, *_admissible_roots(slope), _MAX_RIGIDITY]
 
 
 def _admissible_roots(polynomial: Polynomial) -> list[float]:
     real = (float(root.real) for root in polynomial.roots() if not root.imag)
-    return [root for root in real if 0 <= root <= MAX_RIGIDITY]
-
-
-# Targets beside what the model makes of them.
-
-
-_TOLERANCE = 1e-6
+    return [root for root in real if 0 <= root <= _MAX_RIGIDITY]
 
 
 class Target(NamedTuple):
@@ -180,23 +182,6 @@ class Match:
         return table.assign(met=[target.met for target in rows.values()])
 
 
-# The moments of a regional study, in the model: growth of annual averages over a few years.
-#
-# A VAR with roots near one says little about stationary moments, so we match what the study itself
-# measures: the dispersion of growth in employment (n) and wages (w) from the base year, and the
-# correlation of n with n a year earlier.
-#
-# In autarky the persistence of n depends on rho alone, the ratio of the dispersions then on gamma_w
-# alone, and their size on sigma. So the three are found one after another.
-
-
-MOMENTS = ("n_sd", "w_sd", "n_persistence")
-# Below this range persistence hardly moves, and the shocks that fit become absurdly large.
-RHO_RANGE = (0.8, 0.999)
-
-_VARIABLES = ("e", "w")
-
-
 def growth_moments(parameters: Parameters, years: int) -> Array:
     """Return the model's `MOMENTS` for growth over this many years."""
     variances = _growth_variances(LinearEconomy.of(parameters, _VARIABLES), years)
@@ -209,7 +194,7 @@ class GrowthMatcher:
     def __init__(self, steady: Parameters, years: int) -> None:
         self._steady, self._years = steady, years
         self._economy = LinearEconomy.of(steady, _VARIABLES)
-        self._persistence_range = [self._persistence_at(rho) for rho in RHO_RANGE]
+        self._persistence_range = [self._persistence_at(rho) for rho in _RHO_RANGE]
 
     def match(self, n_sd: float, w_sd: float, n_persistence: float) -> Match:
         """Meet the targets, or come as close as the model can. Without persistence, hold rho."""
@@ -217,7 +202,7 @@ class GrowthMatcher:
         if not math.isnan(n_persistence):
             least, most = self._persistence_range
             reached = min(max(n_persistence, least), most)
-            rho = brentq(lambda rho: self._persistence_at(rho) - reached, *RHO_RANGE, xtol=1e-10)
+            rho = brentq(lambda rho: self._persistence_at(rho) - reached, *_RHO_RANGE, xtol=1e-10)
             parameters = parameters.replace(rho=rho)
             persistence["n_persistence"] = Target(n_persistence, reached, least, most)
         curve = RigidityCurve.of(

@@ -1,4 +1,9 @@
-"""What a user may choose in a calibration, beside the data."""
+"""What a user may choose in a calibration: parameters to hold, targets, and micro evidence.
+
+The micro evidence is the elasticity of a spell's length to benefits, which is the target for psi_s.
+With the steady state kept on its targets, the elasticity is hump-shaped in psi_s. We stay on the
+rising side, where the default lies, and hold psi_eps.
+"""
 
 from __future__ import annotations
 
@@ -26,14 +31,16 @@ from structural.reinsurance import (
     solve,
 )
 
-# What a user may choose in a calibration, beside the data.
-
-
-SETTABLE = ("beta", "gamma", "eta", "delta", "psi_s", "psi_eps", "rho")
+_SETTABLE = ("beta", "gamma", "eta", "delta", "psi_s", "psi_eps", "rho")
 STEADY_TARGETS = tuple(asdict(SteadyStateTargets()))
 CYCLE_TARGETS = ("lprod_sd", "urate_sd", "separation_to_finding")
 
 _LEAST_ELASTICITY = 1e-3
+# Below this, nearly all the unemployed search, and the steady state is ill-conditioned.
+_MIN_PSI_S = 0.003
+_MAX_PSI_S = 2.0
+_STRIDE = 1.3
+_MOVED = ("psi_s", "b", "tau_xi", "tau_v", "h", "kappa", "chi", "mu", "gamma_w", "sigma", "rho")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,10 +67,10 @@ class CalibrationOptions:
 
     def __post_init__(self) -> None:
         Parameters().replace(**self.hold)
-        if fitted := [name for name in self.hold if name not in SETTABLE]:
+        if fitted := [name for name in self.hold if name not in _SETTABLE]:
             raise InputError(
                 f"The calibration determines {list_some(fitted)}. You may set "
-                f"{list_some(SETTABLE, 10)}; change others in the file that it writes."
+                f"{list_some(_SETTABLE, 10)}; change others in the file that it writes."
             )
         for name, value in self.targets.items():
             if name not in (*STEADY_TARGETS, *CYCLE_TARGETS):
@@ -89,7 +96,13 @@ class CalibrationOptions:
         return SteadyStateTargets(**given)
 
     def steady_parameters(self, **changes: float) -> Parameters:
-        """Return the held parameters with these changes, and the steady state on its targets."""
+        """Return the held parameters with these changes, and the steady state on its targets.
+
+        Parameters
+        ----------
+        **changes
+            Values of `Parameters` by name, which overrule `hold`.
+        """
         parameters = Parameters().replace(**{**self.hold, **changes})
         matched = match_steady_state(parameters, self.steady_targets())
         if duration_elasticity(matched) < _LEAST_ELASTICITY:
@@ -100,23 +113,19 @@ class CalibrationOptions:
         return matched
 
 
-# Micro evidence: the elasticity of a spell's length to benefits, as the target for psi_s.
-#
-# With the steady state kept on its targets, the elasticity is hump-shaped in psi_s. We stay on the
-# rising side, where the default lies, and hold psi_eps.
-
-
-# Below this, nearly all the unemployed search, and the steady state is ill-conditioned.
-MIN_PSI_S = 0.003
-MAX_PSI_S = 2.0
-MAX_FILE_BYTES = 2**25
-
-_STRIDE = 1.3
-_MOVED = ("psi_s", "b", "tau_xi", "tau_v", "h", "kappa", "chi", "mu", "gamma_w", "sigma", "rho")
-
-
 def read_elasticity(path: str | Path) -> float:
-    """Return the elasticity of duration to benefits from what `hazard --json` printed."""
+    """Read the elasticity of duration to benefits from a hazard estimate.
+
+    Parameters
+    ----------
+    path
+        A file of what `fiscalunion hazard --json` printed.
+
+    Returns
+    -------
+    float
+        The negative of the hazard's elasticity, so positive when benefits lengthen spells.
+    """
     document = read_hazard_json(path)
     try:
         coef = document["elasticity"]["all"]["coef"]
@@ -187,7 +196,7 @@ def _walk(height: Callable[[float], float], stride: float) -> float:
     here = Parameters().psi_s
     best = height(here)
     while True:
-        ahead = min(max(here * stride, MIN_PSI_S), MAX_PSI_S)
+        ahead = min(max(here * stride, _MIN_PSI_S), _MAX_PSI_S)
         try:
             value = height(ahead)
         except NoSolutionError:

@@ -13,12 +13,11 @@ from empirics.parameter_file import parameters_toml
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.reinsurance import Parameters, duration_elasticity
 
-# A calibrated reinsurance model, with its targets and the moments that were not targeted.
-
-
 LARGE_PRODUCTIVITY_SD = 0.15
+MIN_FITTED = 20
 
-LABELS = {
+_OUTCOMES = ("fitted", "unattainable", "unstable")
+_LABELS = {
     "n_sd": "Employment growth, s.d. (%)",
     "w_sd": "Wage growth, s.d. (%)",
     "n_persistence": "Employment growth, persistence",
@@ -32,7 +31,13 @@ LABELS = {
     "job_filling_rate": "Monthly job-filling rate",
     "gdp_share": "GDP over output",
 }
-CYCLE_LABELS = LABELS | {f"{code}_sd": f"{name}, s.d. (%)" for code, name in SERIES.items()}
+_CYCLE_LABELS = _LABELS | {f"{code}_sd": f"{name}, s.d. (%)" for code, name in SERIES.items()}
+_SPOKEN = {
+    "n_sd": "the dispersion of employment",
+    "w_sd": "the dispersion of wages",
+    "n_persistence": "the persistence of employment",
+}
+
 
 _MEANINGS = {
     "sigma": "Size of productivity shocks",
@@ -100,20 +105,25 @@ class Calibration(Result):
         return f"{opening}: {'; '.join(misses)}." if misses else ""
 
     @property
-    def verdict(self) -> str:
+    def headline(self) -> str:
         """How well the model fits, in a few sentences."""
         fit = f"The model is fitted to {self.source}. {self.shortfall or 'It meets every target.'}"
-        if self.productivity_sd > LARGE_PRODUCTIVITY_SD:
-            fit += (
-                f" It needs swings in productivity of {self.productivity_sd:.0%}, which are too "
-                "large to believe."
-            )
-        return fit
+        return f"{fit} {self._implausible_shocks()}".strip()
+
+    @property
+    def verdict(self) -> str:
+        """The same as `headline`."""
+        return self.headline
+
+    @property
+    def cautions(self) -> list[str]:
+        """Any missed target or implausible shock, and then `notes`."""
+        return [*filter(None, [self.shortfall, self._implausible_shocks()]), *self.notes]
 
     def summary(self) -> Summary:
-        """Return the verdict, the targets, the untargeted moments and the parameters."""
+        """Return the headline, the targets, the untargeted moments and the parameters."""
         tables = [self._target_table(), self._validation_table(), self._parameter_table()]
-        lead = self.verdict
+        lead = self.headline
         if self.elasticity_effect is not None:
             effect = self.elasticity_effect
             tables.append(self._elasticity_table(effect))
@@ -141,7 +151,7 @@ class Calibration(Result):
                 "targets": self.targets.to_dict("index"),
                 "validation": self.validation.to_dict("index"),
                 "exact": self.exact,
-                "verdict": self.verdict,
+                "verdict": self.headline,
                 "duration_elasticity": duration_elasticity(self.parameters),
                 "elasticity_effect": None if effect is None else effect.to_dict("index"),
                 "notes": self.notes,
@@ -152,13 +162,18 @@ class Calibration(Result):
         """Return the text of the file that `fiscalunion ri ... --params` reads."""
         return parameters_toml(
             self.parameters,
-            calibration={"exact": self.exact, "verdict": self.verdict, "notes": self.notes},
+            calibration={"exact": self.exact, "verdict": self.headline, "notes": self.notes},
             targets=self.targets.to_dict("index"),
         )
 
     def label(self, moment: str) -> str:
         """Return a moment's name for readers."""
-        return CYCLE_LABELS.get(moment, moment)
+        return _CYCLE_LABELS.get(moment, moment)
+
+    def _implausible_shocks(self) -> str:
+        sd = self.productivity_sd
+        text = f"It needs swings in productivity of {sd:.0%}, which are too large to believe."
+        return text if sd > LARGE_PRODUCTIVITY_SD else ""
 
     def _readable(self, frame: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
         shown = frame[list(headings)].dropna(axis=1, how="all")
@@ -190,19 +205,6 @@ class Calibration(Result):
         )
 
 
-# A reinsurance model calibrated to a federation, and its test against the actual data.
-
-
-MIN_FITTED = 20
-OUTCOMES = ("fitted", "unattainable", "unstable")
-
-_SPOKEN = {
-    "n_sd": "the dispersion of employment",
-    "w_sd": "the dispersion of wages",
-    "n_persistence": "the persistence of employment",
-}
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FederationCalibration(Calibration):
     """The model fitted to a federation without its transfers, and tested with them.
@@ -232,7 +234,7 @@ class FederationCalibration(Calibration):
     @property
     def draw_counts(self) -> pd.Series:
         """The number of draws with each outcome."""
-        return self.draws["outcome"].value_counts().reindex(OUTCOMES, fill_value=0)
+        return self.draws["outcome"].value_counts().reindex(_OUTCOMES, fill_value=0)
 
     @property
     def steadying(self) -> pd.Series:
@@ -240,9 +242,9 @@ class FederationCalibration(Calibration):
         return self.targets.loc["n_sd", "target"] / self.validation.loc["n_sd", ["data", "model"]]
 
     @property
-    def verdict(self) -> str:
+    def headline(self) -> str:
         """How well the model fits, and whether the actual data reject it."""
-        return f"{super().verdict} {self._prediction()} {self._test()}".strip()
+        return f"{super().headline} {self._prediction()} {self._test()}".strip()
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `fiscalunion calibrate --json` prints."""
@@ -251,7 +253,7 @@ class FederationCalibration(Calibration):
 
     def label(self, moment: str) -> str:
         """Return a moment's name for readers."""
-        return LABELS.get(moment, moment)
+        return _LABELS.get(moment, moment)
 
     def _prediction(self) -> str:
         if self.steadying.isna().any():

@@ -1,4 +1,8 @@
-"""From a folder of Eurostat's files to the moments, by the recipe of the paper's Table 1."""
+"""From a folder of Eurostat's files to the moments of Ignaszak, Jung and Kuester's (2020) Table 1.
+
+Each published series is found among the files by its codes or labels, never by a file's layout.
+The six series of the table are built from those, and `BusinessCycles` takes their moments.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +23,11 @@ from empirics.moments.model import DETRENDINGS, SERIES, BusinessCycles, Moments
 from fiscalunion.errors import InputError, check_count, list_some, unknown_name
 from fiscalunion.progress import step
 
-# Finds the series that the moments need among a folder's Eurostat files, by code or label.
+_EURO_AREA_14 = tuple("BE DE IE EL ES FR IT CY LU MT NL AT PT FI".split())  # noqa: SIM905
+_FIRST_YEAR, _LAST_YEAR = 1995, 2019
 
+# The Data Explorer packs a file of labels beside each table.
+_OUR_TABLES = re.compile("(namq_10|une_rt|tps00001|demo_pjan)(?!.*_label)", re.IGNORECASE)
 
 _TOTAL = r"T|TOTAL|Total( - all NACE activities)?|Y15-74|From 15 to 74 years"
 _CALENDAR = r"SCA|Seasonally and calendar adjusted.*"
@@ -32,137 +39,11 @@ _ITEMS = {
     "consumption": r"P31_S14_S15|Household and NPISH final consumption expenditure",
     "pay": r"D1|Compensation of employees",
 }
-CURRENCIES = {
+_CURRENCIES = {
     "national": r"CP_MNAC|Current prices, million units of national currency",
     "euro": r"CP_MEUR|Current prices, million euro",
 }
 _NOT_DIMENSIONS = ("region", "period", "series", "value", "unit", "flag", "geo_level", "freq")
-
-
-@dataclass(frozen=True)
-class Concept:
-    """A series: a pattern for each dimension that tells it. Any other dimension is its total."""
-
-    patterns: Mapping[str, str]
-    frequencies: str = "Q"
-    dataset: str = ".*"
-
-    def may_be_in(self, file: AgencyFile) -> bool:
-        """Tell from a file's header alone whether it is worth reading."""
-        fields = {field.casefold() for field in file.fields} | {"unit"}
-        return fields >= set(self.patterns) and bool(re.fullmatch(self.dataset, file.table))
-
-    def rows_of(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the rows of a loaded file that hold this series."""
-        totals = dict.fromkeys(frame.columns.difference(_NOT_DIMENSIONS), _TOTAL)
-        for name, pattern in {**totals, **self.patterns, "freq": self.frequencies}.items():
-            frame = frame[frame[name].str.fullmatch(pattern, case=False)]
-        return frame
-
-
-def _accounts(item: str, unit: str) -> Concept:
-    return Concept({"na_item": item, "unit": unit, "s_adj": _ADJUSTED})
-
-
-CONCEPTS = {
-    "real gdp": _accounts(_ITEMS["gdp"], _VOLUME),
-    "real consumption": _accounts(_ITEMS["consumption"], _VOLUME),
-    **{
-        f"{name} in {currency}": _accounts(item, unit)
-        for name, item in _ITEMS.items()
-        for currency, unit in CURRENCIES.items()
-    },
-    "employment": _accounts(r"EMP_DC|Total employment domestic concept", _PERSONS),
-    "employees": _accounts(r"SAL_DC|Employees domestic concept", _PERSONS),
-    "unemployment": Concept(
-        {
-            "unit": r"PC_ACT|Percentage of (active population|population in the labour force)",
-            "s_adj": _ADJUSTED,
-            "age": _TOTAL,
-            "sex": _TOTAL,
-        },
-        frequencies="Q|M",
-    ),
-}
-POPULATION = (
-    Concept({"indic_de": r"JAN|Population on 1 January.*"}, frequencies="A"),
-    # Deaths and migrants have the same dimensions, so only the dataset's name tells these apart.
-    Concept({"age": _TOTAL, "sex": _TOTAL}, frequencies="A", dataset="demo_pjan.*"),
-)
-
-
-class Found(NamedTuple):
-    """One country's series, by quarter or year, and the file that it came from."""
-
-    values: pd.Series
-    file: AgencyFile
-
-
-class Catalogue:
-    """The observations that some files hold for some countries."""
-
-    def __init__(self, files: Sequence[AgencyFile], countries: Sequence[str]) -> None:
-        self._files, self._countries = files, countries
-        self._frames: dict[AgencyFile, pd.DataFrame] = {}
-
-    def longest(self, concept: Concept, years: range) -> dict[str, Found]:
-        """Return each country's longest series within the years. Files are never spliced.
-
-        Among series of one length, the later release wins, and then national currency.
-        """
-        best: dict[str, tuple[tuple[object, ...], Found]] = {}
-        for country, unit, found in self.versions(concept):
-            values = found.values[found.values.index.year.isin(years)]
-            rank = (len(values), found.file.release or datetime.date.min, "MNAC" in unit, unit)
-            if len(values) and (country not in best or rank > best[country][0]):
-                best[country] = rank, Found(values, found.file)
-        return {country: found for country, (_, found) in best.items()}
-
-    def versions(self, concept: Concept) -> Iterator[tuple[str, str, Found]]:
-        """Yield each version of a series with its country and unit, calendar adjusted if it can."""
-        for file in filter(concept.may_be_in, self._files):
-            rows = concept.rows_of(self._frame(file))
-            if "s_adj" in rows:
-                calendar = rows["s_adj"].str.fullmatch(_CALENDAR, case=False)
-                rows = rows[
-                    calendar | ~calendar.groupby([rows["region"], rows["unit"]]).transform("any")
-                ]
-            for frequency, part in rows.groupby("freq"):
-                values = pd.Series(part["value"].to_numpy(), _periods(part["period"], frequency))
-                keys = [part[name].to_numpy() for name in ("region", "unit", "series")]
-                for (country, unit, _), version in values.groupby(keys):
-                    version = _quarterly(version) if frequency == "M" else version.sort_index()
-                    yield country, unit, Found(version, file)
-
-    def _frame(self, file: AgencyFile) -> pd.DataFrame:
-        if file not in self._frames:
-            frame = file.load(categorical=True)
-            self._frames[file] = frame[
-                frame["region"].isin(self._countries) & frame["value"].notna()
-            ]
-        return self._frames[file]
-
-
-def _periods(labels: pd.Series, frequency: str) -> pd.PeriodIndex:
-    codes, distinct = labels.astype(str).factorize()  # Parsing is slow, so do it once for each.
-    return pd.PeriodIndex(distinct, freq="Y" if frequency == "A" else frequency)[codes]
-
-
-def _quarterly(monthly: pd.Series) -> pd.Series:
-    """Average the quarters that have all three of their months."""
-    months = monthly.groupby(monthly.index.asfreq("Q"))
-    return months.mean()[months.count() == 3]
-
-
-# From a folder of Eurostat's files to the moments, by the recipe of the paper's Table 1.
-
-
-EURO_AREA_14 = tuple("BE DE IE EL ES FR IT CY LU MT NL AT PT FI".split())  # noqa: SIM905
-FIRST_YEAR, LAST_YEAR = 1995, 2019
-
-# The Data Explorer packs a file of labels beside each table.
-_OUR_TABLES = re.compile("(namq_10|une_rt|tps00001|demo_pjan)(?!.*_label)", re.IGNORECASE)
-_GET_THEM = "Download the tables with `fiscalunion fetch eurostat`"
 
 
 def eurostat_moments(
@@ -178,6 +59,8 @@ def eurostat_moments(
 
     Parameters
     ----------
+    folder
+        Where the files are, or the folder scan that `data_loaders.survey` made of it.
     countries
         Codes or names; by default the 14 members of the euro area in the paper.
     first_year, last_year
@@ -186,50 +69,63 @@ def eurostat_moments(
         `linear`, `hp` or `hamilton`.
     weighting
         By population on 1 January of the last year, or equal.
+
+    Returns
+    -------
+    Moments
+        Standard deviations in percent, autocorrelations and correlations: by country, and
+        as weighted means.
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
     """
     if detrend not in DETRENDINGS:
         raise unknown_name("detrending", detrend, DETRENDINGS)
     if weighting not in ("population", "equal"):
         raise unknown_name("weighting", weighting, ("population", "equal"))
-    first = FIRST_YEAR if first_year is None else first_year
-    last = LAST_YEAR if last_year is None else last_year
+    first = _FIRST_YEAR if first_year is None else first_year
+    last = _LAST_YEAR if last_year is None else last_year
     check_count("The first year", first, 1900, 2200)
     check_count("The last year", last, first, 2200)
-    codes = list(EURO_AREA_14) if countries is None else european_areas(countries)
+    codes = list(_EURO_AREA_14) if countries is None else european_areas(countries)
     if not codes:
         raise InputError("Name at least one country, such as DE or Germany.")
 
     with step("Reading Eurostat's files"):
-        seen = folder if isinstance(folder, Survey) else survey(folder)
-        catalogue = Catalogue([file for file in seen.files if file.agency == "Eurostat"], codes)
+        scan = folder if isinstance(folder, Survey) else survey(folder)
+        catalogue = _EurostatFiles(
+            [file for file in scan.files if file.agency == "Eurostat"], codes
+        )
         found = {
-            name: catalogue.longest(concept, range(first, last + 1))
-            for name, concept in CONCEPTS.items()
+            name: catalogue.longest(query, range(first, last + 1))
+            for name, query in _QUERIES.items()
         }
-        recipe = _Recipe(found)
-        levels = {code: recipe.levels(code) for code in codes}
+        builder = _SeriesBuilder(found)
+        levels = {code: builder.levels(code) for code in codes}
         if absent := [code for code in codes if levels[code].empty]:
-            raise _no_series(seen, absent, len(codes), first, last)
+            raise _no_series(scan, absent, len(codes), first, last)
         weighted = weighting == "population" and len(codes) > 1
-        weights = recipe.population(catalogue, codes, last) if weighted else None
+        weights = builder.population(catalogue, codes, last) if weighted else None
     quarterly = pd.concat(levels, names=["region", "period"]).reset_index()
     try:
         moments = BusinessCycles(quarterly, weights).fit(detrend=detrend)
     except InputError as error:
-        raise InputError(f"In {seen.folder}: {error}") from None
-    names = ", ".join(seen.name(file.source) for file in recipe.files)
-    notes = [*recipe.notes(), f"Source: Eurostat, from {names}.", *_damaged(seen)]
+        raise InputError(f"In {scan.folder}: {error}") from None
+    names = ", ".join(scan.name(file.source) for file in builder.files)
+    notes = [*builder.notes(), f"Source: Eurostat, from {names}.", *_damaged(scan)]
     return dataclasses.replace(
         moments,
         notes=(*moments.notes, *notes),
-        files=tuple(dict.fromkeys(file.path for file in recipe.files)),
+        files=tuple(dict.fromkeys(file.path for file in builder.files)),
     )
 
 
-class _Recipe:
+class _SeriesBuilder:
     """Builds the paper's series, and keeps track of the files and the stand-ins that it uses."""
 
-    def __init__(self, found: Mapping[str, Mapping[str, Found]]) -> None:
+    def __init__(self, found: Mapping[str, Mapping[str, _SourcedSeries]]) -> None:
         self._found = found
         self._remarks: defaultdict[str, list[str]] = defaultdict(list)
         self.files: dict[AgencyFile, None] = {}
@@ -247,7 +143,7 @@ class _Recipe:
 
         def deflated(item: str) -> pd.Series:
             # The item and nominal GDP must share a currency, which then cancels.
-            pairs = [(f"{item} in {currency}", f"gdp in {currency}") for currency in CURRENCIES]
+            pairs = [(f"{item} in {currency}", f"gdp in {currency}") for currency in _CURRENCIES]
             nominal, gdp = max(pairs, key=lambda pair: min(map(length, pair)))
             return (take(nominal) / take(gdp) * take("real gdp")).dropna()
 
@@ -268,11 +164,13 @@ class _Recipe:
         }
         return pd.DataFrame(series, columns=list(SERIES)).dropna(how="all")
 
-    def population(self, catalogue: Catalogue, countries: Sequence[str], year: int) -> pd.Series:
+    def population(
+        self, catalogue: _EurostatFiles, countries: Sequence[str], year: int
+    ) -> pd.Series:
         """Return the population in `year` or, for a country that lacks it, the nearest year."""
         nearest: dict[str, tuple[int, float, AgencyFile]] = {}
-        for concept in POPULATION:
-            for country, _, (values, file) in catalogue.versions(concept):
+        for query in _POPULATION:
+            for country, _, (values, file) in catalogue.versions(query):
                 at = abs(values.index.year - year).argmin()
                 held = values.index[at].year
                 if country not in nearest or abs(held - year) < abs(nearest[country][0] - year):
@@ -300,20 +198,140 @@ class _Recipe:
 
 
 def _no_series(
-    seen: Survey, absent: Sequence[str], asked: int, first: int, last: int
+    scan: Survey, absent: Sequence[str], asked: int, first: int, last: int
 ) -> InputError:
-    remedy = "Choose others with --countries" if len(absent) < asked else _GET_THEM
+    remedy = "Download the tables with `fiscalunion fetch eurostat`"
+    if len(absent) < asked:
+        remedy = "Choose others with --countries"
     return InputError(
-        f"{seen.folder} has no seasonally adjusted quarterly GDP, employment or unemployment rate "
+        f"{scan.folder} has no seasonally adjusted quarterly GDP, employment or unemployment rate "
         f"for {list_some(absent, 14)} in {first}-{last}. {remedy}, or add Eurostat's namq_10_gdp, "
-        f"namq_10_a10, namq_10_a10_e and une_rt_m. {' '.join(_damaged(seen))}".strip()
+        f"namq_10_a10, namq_10_a10_e and une_rt_m. {' '.join(_damaged(scan))}".strip()
     )
 
 
-def _damaged(seen: Survey) -> list[str]:
+def _damaged(scan: Survey) -> list[str]:
     """Say why a file that is named like one of our tables could not be used."""
     return [
-        f"We passed over {seen.name(source)}: {reason}"
-        for source, reason in seen.passed_over.items()
+        f"We passed over {scan.name(source)}: {reason}"
+        for source, reason in scan.passed_over.items()
         if _OUR_TABLES.search(source.member or source.path.name)
     ]
+
+
+# Finding the published series among the files
+
+
+@dataclass(frozen=True)
+class _SeriesQuery:
+    """A series: a pattern for each dimension that tells it. Any other dimension is its total."""
+
+    patterns: Mapping[str, str]
+    frequencies: str = "Q"
+    dataset: str = ".*"
+
+    def may_be_in(self, file: AgencyFile) -> bool:
+        """Tell from a file's header alone whether it is worth reading."""
+        fields = {field.casefold() for field in file.fields} | {"unit"}
+        return fields >= set(self.patterns) and bool(re.fullmatch(self.dataset, file.table))
+
+    def rows_of(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of a loaded file that hold this series."""
+        totals = dict.fromkeys(frame.columns.difference(_NOT_DIMENSIONS), _TOTAL)
+        for name, pattern in {**totals, **self.patterns, "freq": self.frequencies}.items():
+            frame = frame[frame[name].str.fullmatch(pattern, case=False)]
+        return frame
+
+
+def _accounts(item: str, unit: str) -> _SeriesQuery:
+    return _SeriesQuery({"na_item": item, "unit": unit, "s_adj": _ADJUSTED})
+
+
+_QUERIES = {
+    "real gdp": _accounts(_ITEMS["gdp"], _VOLUME),
+    "real consumption": _accounts(_ITEMS["consumption"], _VOLUME),
+    **{
+        f"{name} in {currency}": _accounts(item, unit)
+        for name, item in _ITEMS.items()
+        for currency, unit in _CURRENCIES.items()
+    },
+    "employment": _accounts(r"EMP_DC|Total employment domestic concept", _PERSONS),
+    "employees": _accounts(r"SAL_DC|Employees domestic concept", _PERSONS),
+    "unemployment": _SeriesQuery(
+        {
+            "unit": r"PC_ACT|Percentage of (active population|population in the labour force)",
+            "s_adj": _ADJUSTED,
+            "age": _TOTAL,
+            "sex": _TOTAL,
+        },
+        frequencies="Q|M",
+    ),
+}
+_POPULATION = (
+    _SeriesQuery({"indic_de": r"JAN|Population on 1 January.*"}, frequencies="A"),
+    # Deaths and migrants have the same dimensions, so only the dataset's name tells these apart.
+    _SeriesQuery({"age": _TOTAL, "sex": _TOTAL}, frequencies="A", dataset="demo_pjan.*"),
+)
+
+
+class _SourcedSeries(NamedTuple):
+    """One country's series, by quarter or year, and the file that it came from."""
+
+    values: pd.Series
+    file: AgencyFile
+
+
+class _EurostatFiles:
+    """The observations that some files hold for some countries."""
+
+    def __init__(self, files: Sequence[AgencyFile], countries: Sequence[str]) -> None:
+        self._files, self._countries = files, countries
+        self._frames: dict[AgencyFile, pd.DataFrame] = {}
+
+    def longest(self, query: _SeriesQuery, years: range) -> dict[str, _SourcedSeries]:
+        """Return each country's longest series within the years. Files are never spliced.
+
+        Among series of one length, the later release wins, and then national currency.
+        """
+        best: dict[str, tuple[tuple[object, ...], _SourcedSeries]] = {}
+        for country, unit, found in self.versions(query):
+            values = found.values[found.values.index.year.isin(years)]
+            rank = (len(values), found.file.release or datetime.date.min, "MNAC" in unit, unit)
+            if len(values) and (country not in best or rank > best[country][0]):
+                best[country] = rank, _SourcedSeries(values, found.file)
+        return {country: found for country, (_, found) in best.items()}
+
+    def versions(self, query: _SeriesQuery) -> Iterator[tuple[str, str, _SourcedSeries]]:
+        """Yield each version of a series with its country and unit, calendar adjusted if it can."""
+        for file in filter(query.may_be_in, self._files):
+            rows = query.rows_of(self._frame(file))
+            if "s_adj" in rows:
+                calendar = rows["s_adj"].str.fullmatch(_CALENDAR, case=False)
+                rows = rows[
+                    calendar | ~calendar.groupby([rows["region"], rows["unit"]]).transform("any")
+                ]
+            for frequency, part in rows.groupby("freq"):
+                values = pd.Series(part["value"].to_numpy(), _periods(part["period"], frequency))
+                keys = [part[name].to_numpy() for name in ("region", "unit", "series")]
+                for (country, unit, _), version in values.groupby(keys):
+                    version = _quarterly(version) if frequency == "M" else version.sort_index()
+                    yield country, unit, _SourcedSeries(version, file)
+
+    def _frame(self, file: AgencyFile) -> pd.DataFrame:
+        if file not in self._frames:
+            frame = file.load(categorical=True)
+            self._frames[file] = frame[
+                frame["region"].isin(self._countries) & frame["value"].notna()
+            ]
+        return self._frames[file]
+
+
+def _periods(labels: pd.Series, frequency: str) -> pd.PeriodIndex:
+    codes, distinct = labels.astype(str).factorize()  # Parsing is slow, so do it once for each.
+    return pd.PeriodIndex(distinct, freq="Y" if frequency == "A" else frequency)[codes]
+
+
+def _quarterly(monthly: pd.Series) -> pd.Series:
+    """Average the quarters that have all three of their months."""
+    months = monthly.groupby(monthly.index.asfreq("Q"))
+    return months.mean()[months.count() == 3]

@@ -18,59 +18,6 @@ from fiscalunion.errors import InputError, list_some, unknown_name, warn
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 
-# Ways to take the cycle out of a quarterly series in logs.
-
-
-HP_SMOOTHING = 1600
-HAMILTON_HORIZON, HAMILTON_LAGS = 8, 4
-
-
-@dataclass(frozen=True)
-class Detrending:
-    """A filter, and the number of quarters at the start for which it gives no cycle."""
-
-    description: str
-    cycle: Callable[[Array], Array]
-    quarters_lost: int = 0
-
-
-def _residual(values: Array, regressors: Array) -> Array:
-    design = np.column_stack([np.ones(len(values)), regressors - regressors.mean(axis=0)])
-    return values - design @ np.linalg.lstsq(design, values)[0]
-
-
-def _linear(values: Array) -> Array:
-    return _residual(values, np.arange(len(values), dtype=float))
-
-
-def _hodrick_prescott(values: Array) -> Array:
-    from statsmodels.tsa.filters.hp_filter import hpfilter
-
-    cycle, _ = hpfilter(values, lamb=HP_SMOOTHING)
-    return cycle
-
-
-def _hamilton(values: Array) -> Array:
-    from statsmodels.tsa.tsatools import lagmat
-
-    past = lagmat(values[:-HAMILTON_HORIZON], HAMILTON_LAGS - 1, trim="both", original="in")
-    return _residual(values[-len(past) :], past)
-
-
-DETRENDINGS = {
-    "linear": Detrending("a linear trend (the unemployment rate less its mean)", _linear),
-    "hp": Detrending(f"a Hodrick-Prescott trend (smoothing {HP_SMOOTHING:,})", _hodrick_prescott),
-    "hamilton": Detrending(
-        f"Hamilton's forecast from {HAMILTON_HORIZON} quarters before",
-        _hamilton,
-        HAMILTON_HORIZON + HAMILTON_LAGS - 1,
-    ),
-}
-
-
-# Business-cycle moments by country, and their weighted mean.
-
-
 SERIES = {
     "y": "GDP",
     "c": "Consumption",
@@ -80,100 +27,9 @@ SERIES = {
     "w": "Real wage",
 }
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Moments(Result):
-    """Moments of the cycles of 100 times the logs of quarterly series.
-
-    A moment is NaN where no country has the series.
-
-    Attributes
-    ----------
-    sd, autocorrelation, correlation
-        Weighted means of the countries' moments, by series.
-    by_country
-        For each country and series: `sd`, `autocorrelation`, `corr_y` and the like, and the
-        `first` and `last` of the `quarters` used.
-    weights
-        The countries' shares, which sum to one.
-    mean_urate
-        The weighted mean of the unemployment rate, as a fraction.
-    years
-        The first and last year that any series covers.
-    detrend
-        The name of the filter.
-    notes, files
-        How the series were built, and from what.
-    """
-
-    sd: pd.Series
-    autocorrelation: pd.Series
-    correlation: pd.DataFrame
-    by_country: pd.DataFrame
-    weights: pd.Series
-    mean_urate: float
-    years: tuple[int, int]
-    detrend: str
-    notes: tuple[str, ...] = ()
-    files: tuple[Path, ...] = ()
-
-    @property
-    def scope(self) -> str:
-        """The countries and years, in a few words."""
-        countries = self.weights.index
-        who = countries[0] if len(countries) == 1 else f"{len(countries)} countries"
-        return f"{who}, {self.years[0]}-{self.years[1]}"
-
-    def summary(self) -> Summary:
-        """Return the weighted moments, and each country's standard deviations."""
-        top = pd.DataFrame({"Standard deviation": self.sd, "Autocorrelation": self.autocorrelation})
-        overall = pd.concat([top.T, self.correlation.rename(index="Correlation with {}".format)])
-        names = "; ".join(f"{code}: {name}" for code, name in SERIES.items())
-        countries = (
-            self.by_country["sd"].unstack().reindex(self.weights.index, columns=list(SERIES))
-        )
-        countries = countries.assign(**{"Weight (%)": 100 * self.weights})
-        trend = DETRENDINGS[self.detrend].description
-        return Summary(
-            f"Business-cycle moments: {self.scope}",
-            f"Quarterly series as 100 times their logs, less {trend}.",
-            [
-                Table("Business-cycle moments", overall.rename_axis("Moment"), f"{names}.", 2),
-                Table(
-                    "Standard deviations by country",
-                    countries.rename_axis(index="Country", columns=None),
-                    digits=2,
-                ),
-            ],
-            self.notes,
-        )
-
-    def tidy(self) -> pd.DataFrame:
-        """Return one row for each country and series."""
-        return self.by_country.reset_index()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `fiscalunion moments --json` prints."""
-        return plain(
-            {
-                "sd": self.sd,
-                "autocorrelation": self.autocorrelation,
-                "correlation": self.correlation.to_dict(),
-                "mean_urate": self.mean_urate,
-                "weights": self.weights,
-                "by_country": self.by_country,
-                "years": self.years,
-                "detrend": self.detrend,
-                "notes": self.notes,
-                "files": [path.name for path in self.files],
-            }
-        )
-
-
-# Table 1 of Ignaszak, Jung and Kuester (2020), for any countries, years and filter.
-
-
-MIN_QUARTERS = 12
+_MIN_QUARTERS = 12
+_HP_SMOOTHING = 1600
+_HAMILTON_HORIZON, _HAMILTON_LAGS = 8, 4
 
 
 class BusinessCycles:
@@ -186,6 +42,22 @@ class BusinessCycles:
         `c`, `lprod`, `e`, `urate` (in percent) and `w`, in levels and seasonally adjusted.
     weights
         Each region's population, or any other size. Equal by default.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from empirics.moments import BusinessCycles
+    >>> logs = np.random.default_rng(0).normal(0, 0.01, (40, 6)).cumsum(axis=0)  # Simulated.
+    >>> frame = pd.DataFrame(8 * np.exp(logs), columns=["y", "c", "lprod", "e", "urate", "w"])
+    >>> frame["region"], frame["period"] = "North", pd.period_range("2000Q1", "2009Q4", freq="Q")
+    >>> BusinessCycles(frame).fit().scope
+    'North, 2000-2009'
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
     """
 
     def __init__(
@@ -199,10 +71,23 @@ class BusinessCycles:
         self._weights = (sizes / sizes.sum()).rename("weight")
 
     def fit(self, *, detrend: str = "linear") -> Moments:
-        """Compute the moments, after `linear`, `hp` or `hamilton` detrending."""
+        """Detrend each series, and compute the moments.
+
+        Parameters
+        ----------
+        detrend
+            `linear`, under which the unemployment rate loses only its mean; `hp`, with smoothing
+            1,600; or `hamilton`, the error of a forecast from four lags, eight quarters before.
+
+        Returns
+        -------
+        Moments
+            Standard deviations in percent, autocorrelations and correlations: by country, and
+            as weighted means.
+        """
         if detrend not in DETRENDINGS:
             raise unknown_name("detrending", detrend, DETRENDINGS)
-        needed = MIN_QUARTERS + DETRENDINGS[detrend].quarters_lost
+        needed = _MIN_QUARTERS + DETRENDINGS[detrend].quarters_lost
         enough = self._levels.groupby("region", sort=False).count() >= needed
         if len(bare := enough.index[~enough.any(axis=1)]):
             raise InputError(
@@ -257,7 +142,7 @@ def _moments_of(levels: pd.DataFrame, detrend: str) -> pd.DataFrame:
         }
         for name, cycle in cycles.items()
     }
-    correlation = pd.DataFrame(cycles).corr(min_periods=MIN_QUARTERS).add_prefix("corr_")
+    correlation = pd.DataFrame(cycles).corr(min_periods=_MIN_QUARTERS).add_prefix("corr_")
     return pd.DataFrame.from_dict(own, orient="index").join(correlation)
 
 
@@ -323,3 +208,149 @@ def _checked_levels(quarterly: pd.DataFrame) -> pd.DataFrame:
                 "side of it, or leave the country out."
             )
     return levels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moments(Result):
+    """Moments of the cycles of 100 times the logs of quarterly series.
+
+    A moment is NaN where no country has the series.
+
+    Attributes
+    ----------
+    sd, autocorrelation, correlation
+        Weighted means of the countries' moments, by series.
+    by_country
+        For each country and series: `sd`, `autocorrelation`, `corr_y` and the like, and the
+        `first` and `last` of the `quarters` used.
+    weights
+        The countries' shares, which sum to one.
+    mean_urate
+        The weighted mean of the unemployment rate, as a fraction.
+    years
+        The first and last year that any series covers.
+    detrend
+        The name of the filter.
+    notes, files
+        How the series were built, and from what.
+    """
+
+    sd: pd.Series
+    autocorrelation: pd.Series
+    correlation: pd.DataFrame
+    by_country: pd.DataFrame
+    weights: pd.Series
+    mean_urate: float
+    years: tuple[int, int]
+    detrend: str
+    notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @property
+    def scope(self) -> str:
+        """The countries and years, in a few words."""
+        countries = self.weights.index
+        who = countries[0] if len(countries) == 1 else f"{len(countries)} countries"
+        return f"{who}, {self.years[0]}-{self.years[1]}"
+
+    @property
+    def headline(self) -> str:
+        """The size of each series' cycle."""
+        sizes = ", ".join(f"{SERIES[name]} {sd:.1f}%" for name, sd in self.sd.dropna().items())
+        return f"Standard deviations around trend: {sizes}."
+
+    @property
+    def cautions(self) -> list[str]:
+        """The `notes`, without the one that only names the files."""
+        return [note for note in self.notes if not note.startswith("Source:")]
+
+    def summary(self) -> Summary:
+        """Return the weighted moments, and each country's standard deviations."""
+        top = pd.DataFrame({"Standard deviation": self.sd, "Autocorrelation": self.autocorrelation})
+        overall = pd.concat([top.T, self.correlation.rename(index="Correlation with {}".format)])
+        names = "; ".join(f"{code}: {name}" for code, name in SERIES.items())
+        countries = (
+            self.by_country["sd"].unstack().reindex(self.weights.index, columns=list(SERIES))
+        )
+        countries = countries.assign(**{"Weight (%)": 100 * self.weights})
+        trend = DETRENDINGS[self.detrend].description
+        return Summary(
+            f"Business-cycle moments: {self.scope}",
+            f"Quarterly series as 100 times their logs, less {trend}.",
+            [
+                Table("Business-cycle moments", overall.rename_axis("Moment"), f"{names}.", 2),
+                Table(
+                    "Standard deviations by country",
+                    countries.rename_axis(index="Country", columns=None),
+                    digits=2,
+                ),
+            ],
+            self.notes,
+        )
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `by_country`, with `region` and `series` as columns."""
+        return self.by_country.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `fiscalunion moments --json` prints."""
+        return plain(
+            {
+                "sd": self.sd,
+                "autocorrelation": self.autocorrelation,
+                "correlation": self.correlation.to_dict(),
+                "mean_urate": self.mean_urate,
+                "weights": self.weights,
+                "by_country": self.by_country,
+                "years": self.years,
+                "detrend": self.detrend,
+                "notes": self.notes,
+                "files": [path.name for path in self.files],
+            }
+        )
+
+
+# Ways to take the cycle out of a quarterly series in logs
+
+
+@dataclass(frozen=True)
+class _Detrending:
+    """A filter, and the number of quarters at the start for which it gives no cycle."""
+
+    description: str
+    cycle: Callable[[Array], Array]
+    quarters_lost: int = 0
+
+
+def _residual(values: Array, regressors: Array) -> Array:
+    design = np.column_stack([np.ones(len(values)), regressors - regressors.mean(axis=0)])
+    return values - design @ np.linalg.lstsq(design, values)[0]
+
+
+def _linear(values: Array) -> Array:
+    return _residual(values, np.arange(len(values), dtype=float))
+
+
+def _hodrick_prescott(values: Array) -> Array:
+    from statsmodels.tsa.filters.hp_filter import hpfilter
+
+    cycle, _ = hpfilter(values, lamb=_HP_SMOOTHING)
+    return cycle
+
+
+def _hamilton(values: Array) -> Array:
+    from statsmodels.tsa.tsatools import lagmat
+
+    past = lagmat(values[:-_HAMILTON_HORIZON], _HAMILTON_LAGS - 1, trim="both", original="in")
+    return _residual(values[-len(past) :], past)
+
+
+DETRENDINGS = {
+    "linear": _Detrending("a linear trend (the unemployment rate less its mean)", _linear),
+    "hp": _Detrending(f"a Hodrick-Prescott trend (smoothing {_HP_SMOOTHING:,})", _hodrick_prescott),
+    "hamilton": _Detrending(
+        f"Hamilton's forecast from {_HAMILTON_HORIZON} quarters before",
+        _hamilton,
+        _HAMILTON_HORIZON + _HAMILTON_LAGS - 1,
+    ),
+}

@@ -1,4 +1,4 @@
-"""Charts and report sections of a calibration, and of the welfare of transfers in it."""
+"""Charts and reports of the calibration: its moments, its fit, and the welfare of transfers."""
 
 from __future__ import annotations
 
@@ -16,16 +16,26 @@ from empirics.calibration.results import Calibration, FederationCalibration
 from empirics.calibration.welfare import LABELS, METHODS, PolicyComparison, gains_table
 from empirics.moments.model import SERIES, Moments
 from empirics.report import page
-from empirics.report import page as style
 from empirics.report.folder import write_report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 
-# Charts and report sections of a calibration, and of the welfare of transfers in it.
+# A calibration, and the welfare of transfers in it
 
 
 def model_against_data_chart(calibration: Calibration) -> Chart:
-    """Chart the calibrated model's moments beside the data's."""
+    """Chart the calibrated model's moments beside the data's.
+
+    Parameters
+    ----------
+    calibration
+        From `calibrate_cycles`, `calibrate_federation` or `calibrate_growth`.
+
+    Returns
+    -------
+    Chart
+        It shows in a notebook, and can be placed in a report.
+    """
     if isinstance(calibration, FederationCalibration):
         return _federation_chart(calibration)
     return _cycle_chart(calibration)
@@ -45,11 +55,11 @@ def calibration_section(calibration: Calibration) -> Section:
             "There is no federal scheme in these data, so they describe a member state on its "
             "own. The model meets a few of their moments by design, and the rest are a test."
         )
-    verdict = summary.lead if calibration.exact else Bullets([summary.lead], caution=True)
+    lead = summary.lead if calibration.exact else Bullets([summary.lead], caution=True)
     chart = model_against_data_chart(calibration)
     blocks: list[Block] = [
         opening,
-        verdict,
+        lead,
         chart,
         *summary.tables,
         "Choices and limits:",
@@ -153,25 +163,36 @@ def _cycle_chart(calibration: Calibration) -> Chart:
     return Chart("Model against data", draw, note)
 
 
-# The chart and the report of business-cycle moments.
+# Business-cycle moments
 
 
 def volatility_chart(moments: Moments) -> Chart:
-    """Chart each country's standard deviations beside their weighted mean."""
+    """Chart each country's standard deviations beside their weighted mean.
+
+    Parameters
+    ----------
+    moments
+        From `eurostat_moments` or `BusinessCycles.fit`.
+
+    Returns
+    -------
+    Chart
+        It shows in a notebook, and can be placed in a report.
+    """
     by_country = moments.by_country["sd"].unstack()
     preferred = [name for name in ("y", "lprod", "urate") if name in by_country]
     names = preferred or list(by_country)
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(names), 3, height=0.8 + 0.18 * len(by_country))
+        panels = page.panels(figure, len(names), 3, height=0.8 + 0.18 * len(by_country))
         for axes, name in zip(panels, names, strict=True):
             values = by_country[name].dropna().sort_values()
             axes.barh(values.index.astype(str), values, height=0.65)
-            axes.axvline(moments.sd[name], c=style.ORANGE, ls="--", label="Weighted mean")
+            axes.axvline(moments.sd[name], c=page.ORANGE, ls="--", label="Weighted mean")
             axes.set(title=SERIES[name], xlabel="Standard deviation (%)")
             axes.margins(y=0.02)
             axes.grid(False, axis="y")
-        style.legend_above(figure, panels[0])
+        page.legend_above(figure, panels[0])
 
     return Chart("How large each country's cycles are", draw)
 
@@ -186,18 +207,17 @@ def moments_section(moments: Moments) -> Section:
 
 def write_moments_report(moments: Moments, out: str | Path) -> Path:
     """Write the report of `moments` into a folder, and return the page's path."""
-    sizes = ", ".join(f"{SERIES[name]} {sd:.1f}%" for name, sd in moments.sd.dropna().items())
-    page = Page(
+    report = Page(
         title=f"Business cycles: {moments.scope}",
-        answer=f"Standard deviations around trend: {sizes}.",
+        answer=moments.headline,
         certainty="These describe one sample, with few cycles, and depend on the choice of trend.",
         sections=[moments_section(moments)],
     )
     options = {"years": moments.years, "detrend": moments.detrend}
-    return write_report(out, page, {"moments": moments}, options=options, inputs=moments.files)
+    return write_report(out, report, {"moments": moments}, options=options, inputs=moments.files)
 
 
-# The report of the European study.
+# The European study
 
 
 def european_page(study: EuropeanStudy) -> Page:
@@ -219,7 +239,7 @@ def european_page(study: EuropeanStudy) -> Page:
     ]
     return Page(
         title=study.summary().title,
-        answer=study.answer,
+        answer=study.headline,
         certainty=study.certainty,
         sections=[
             Section("The best scheme", [*blocks, Bullets(study.notes)]),

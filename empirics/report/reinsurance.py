@@ -34,7 +34,20 @@ _ASSUMPTIONS = Section(
 
 
 def impulse_chart(solutions: Mapping[str, Solution], months: int = 120) -> Chart:
-    """Chart each named economy's response to a fall in productivity."""
+    """Chart each named economy's response to a fall in productivity.
+
+    Parameters
+    ----------
+    solutions
+        By label: the `solutions` of a scheme, or the `perturbation` of what `solve` returns.
+    months
+        How long to follow the response.
+
+    Returns
+    -------
+    Chart
+        It shows in a notebook, and can be placed in a report.
+    """
     responses = {
         label: solution.impulse_response(size=-1, periods=months)
         for label, solution in solutions.items()
@@ -61,7 +74,18 @@ def impulse_chart(solutions: Mapping[str, Solution], months: int = 120) -> Chart
 
 
 def payout_chart(result: SchemeGain) -> Chart:
-    """Chart net transfers against the unemployment gap, and against GDP in a simulation."""
+    """Chart net transfers against the unemployment gap, and against GDP in a simulation.
+
+    Parameters
+    ----------
+    result
+        From `welfare_gain` or `optimize`.
+
+    Returns
+    -------
+    Chart
+        It shows in a notebook, and can be placed in a report.
+    """
     solution = result.solutions["scheme"]
     months = 100 * solution.simulate(12_000, seed=result.seed)[::20] / solution.steady_state["gdp"]
 
@@ -76,7 +100,18 @@ def payout_chart(result: SchemeGain) -> Chart:
 
 
 def slope_chart(result: BestScheme) -> Chart:
-    """Chart the gain from a linear scheme against its slope, with the flat range."""
+    """Chart the gain from a linear scheme against its slope, with the flat range.
+
+    Parameters
+    ----------
+    result
+        From `optimize`.
+
+    Returns
+    -------
+    Chart
+        It shows in a notebook, and can be placed in a report.
+    """
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -106,7 +141,7 @@ def write_reinsurance_report(
 
 def _solution_page(result: ReinsuranceSolution) -> Page:
     summary, sd = result.summary(), result.quarterly_sd
-    notes: list[Block] = [Bullets(summary.notes, caution=True)] if summary.notes else []
+    notes: list[Block] = [Bullets(result.cautions, caution=True)] if result.cautions else []
     blocks = [*notes, impulse_chart({"model": result.perturbation}), *summary.tables]
     answer = f"GDP varies by {sd['gdp']:.1f}% over the cycle, and employment by {sd['e']:.1f}%."
     return Page(summary.title, answer, summary.lead, [Section("The cycle", blocks), _ASSUMPTIONS])
@@ -124,7 +159,7 @@ def _scheme_page(result: SchemeGain) -> Page:
     return Page(
         summary.title,
         f"The scheme changes welfare by {result.welfare_gain_percent:+.2f}% of consumption.",
-        f"{result.setting} {result.accuracy.verdict}",
+        f"{result.setting} {result.accuracy.headline}",
         [
             Section("The scheme", [payout_chart(result), scheme, *search]),
             Section("Its effects", [impulse_chart(result.solutions), state]),

@@ -1,6 +1,7 @@
 """Perturbation at any order, for any model written as equations with named variables."""
 
 from structural.perturbation.model import Model
-from structural.perturbation.solution import Solution
+from structural.perturbation.projection import GlobalSolution
+from structural.perturbation.solution import Jacobians, Solution, StateSpace
 
-__all__ = ["Model", "Solution"]
+__all__ = ["GlobalSolution", "Jacobians", "Model", "Solution", "StateSpace"]

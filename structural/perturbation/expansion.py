@@ -25,64 +25,10 @@ from structural.perturbation.expressions import System, Tape
 from structural.perturbation.polynomials import ForwardSum, Monomials, expand, monomials, substitute
 from svar import rational_expectations
 
-# The first-order solution: by doubling where that succeeds, and otherwise by QZ.
-#
-# With x the states and y the forward-looking controls, the linearised model can be written
-#
-#     x' = A x + B y'        y = C x + D y'
-#
-# Joining two such steps gives one of the same form over twice the horizon. If A and D both vanish
-# as the horizon grows, the model has exactly one stable solution, y = C x. That takes a dozen
-# products of small matrices. When they do not vanish, QZ either solves the model or says why not.
-
-
+_WORST_RESIDUAL = 1e-6
+_WORST_LINEAR_RESIDUAL = 1e-12
 _MOST_DOUBLINGS = 24
 _VANISHED = 1e-9  # What is left out is of the order of this squared.
-_WORST_LINEAR_RESIDUAL = 1e-12
-
-
-def linear_rules(now: Array, following: Array, states: int, forward: IntArray) -> Array:
-    """Return the slopes in the states of next period's states, and then of the controls."""
-    lead, current, lag = np.zeros((3, *now.shape))
-    lead[:, states:], lag[:, :states] = following[:, states:], now[:, :states]
-    current[:, :states], current[:, states:] = following[:, :states], now[:, states:]
-    with np.errstate(all="ignore"):
-        rules = _by_doubling(lead[:, forward], current, lag[:, :states], forward)
-    if rules is None:
-        nothing = np.zeros((len(now), 1))
-        return rational_expectations.solve(lead, current, lag, nothing, nothing, 0).P[:, :states]
-    return rules
-
-
-def _by_doubling(lead: Array, current: Array, lag: Array, forward: IntArray) -> Array | None:
-    states = lag.shape[1]
-    factors, _, step, singular = dgesv(current, -np.hstack([lag, lead]))
-    pivots = np.abs(factors.diagonal())
-    if singular or pivots.min() < 1e-10 * pivots.max():
-        return None
-    A, B = step[:states, :states], step[:states, states:]
-    C, D = step[forward, :states], step[forward, states:]
-    identity = np.eye(states)
-    for doubling in range(_MOST_DOUBLINGS):
-        inverse = dgesv(identity - B.dot(C), identity)[2]
-        onward, back = inverse.dot(A), inverse.dot(B).dot(D)
-        seen = D.dot(C)
-        A, B, C, D = A.dot(onward), B + A.dot(back), C + seen.dot(onward), D.dot(D) + seen.dot(back)
-        if doubling > 4 and np.vdot(A, A) + np.vdot(D, D) < _VANISHED**2:
-            break
-    else:
-        return None
-    ahead = step[:, states:].dot(C)
-    motion = dgesv(identity - ahead[:states], step[:states, :states])[2]
-    rules = step[:, :states] + ahead.dot(motion)
-    error = np.abs(rules[forward] - C).max(initial=0)
-    return rules if error <= _WORST_LINEAR_RESIDUAL * np.abs(rules).max() else None
-
-
-# The decision rules' Taylor expansion around the steady state.
-
-
-_WORST_RESIDUAL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +100,7 @@ class Expander:
         tape, states, count, forward = self.equations, self._states, len(steady), self._forward
         basis = monomials(states, self._shocks, order)
         now, following = self.jacobians(steady, parameters)
-        linear = linear_rules(now, following, states, forward)
+        linear = _linear_rules(now, following, states, forward)
         if order > 1:
             current = now.copy()
             current[:, :states] = following[:, :states] + following[:, states:] @ linear[states:]
@@ -196,6 +142,54 @@ class Expander:
             raise _not_smooth()
         rules = slots[tape.slots["reported"]].T.copy()
         return Expansion(basis, rules, factors[:states], loadings, float(residual))
+
+
+def _linear_rules(now: Array, following: Array, states: int, forward: IntArray) -> Array:
+    """Return the slopes in the states of next period's states, and then of the controls."""
+    lead, current, lag = np.zeros((3, *now.shape))
+    lead[:, states:], lag[:, :states] = following[:, states:], now[:, :states]
+    current[:, :states], current[:, states:] = following[:, :states], now[:, states:]
+    with np.errstate(all="ignore"):
+        rules = _by_doubling(lead[:, forward], current, lag[:, :states], forward)
+    if rules is None:
+        nothing = np.zeros((len(now), 1))
+        return rational_expectations.solve(lead, current, lag, nothing, nothing, 0).P[:, :states]
+    return rules
+
+
+def _by_doubling(lead: Array, current: Array, lag: Array, forward: IntArray) -> Array | None:
+    """Solve the linearised model by doubling, or return None and leave it to QZ.
+
+    With x the states and y the forward-looking controls, the model can be written
+
+        x' = A x + B y'        y = C x + D y'
+
+    Joining two such steps gives one of the same form over twice the horizon. If A and D both
+    vanish as the horizon grows, there is exactly one stable solution, y = C x. That takes a dozen
+    products of small matrices. When they do not vanish, QZ either solves the model or says why not.
+    """
+    states = lag.shape[1]
+    factors, _, step, singular = dgesv(current, -np.hstack([lag, lead]))
+    pivots = np.abs(factors.diagonal())
+    if singular or pivots.min() < 1e-10 * pivots.max():
+        return None
+    A, B = step[:states, :states], step[:states, states:]
+    C, D = step[forward, :states], step[forward, states:]
+    identity = np.eye(states)
+    for doubling in range(_MOST_DOUBLINGS):
+        inverse = dgesv(identity - B.dot(C), identity)[2]
+        onward, back = inverse.dot(A), inverse.dot(B).dot(D)
+        seen = D.dot(C)
+        A, B, C, D = A.dot(onward), B + A.dot(back), C + seen.dot(onward), D.dot(D) + seen.dot(back)
+        if doubling > 4 and np.vdot(A, A) + np.vdot(D, D) < _VANISHED**2:
+            break
+    else:
+        return None
+    ahead = step[:, states:].dot(C)
+    motion = dgesv(identity - ahead[:states], step[:states, :states])[2]
+    rules = step[:, :states] + ahead.dot(motion)
+    error = np.abs(rules[forward] - C).max(initial=0)
+    return rules if error <= _WORST_LINEAR_RESIDUAL * np.abs(rules).max() else None
 
 
 def _not_smooth() -> NoSolutionError:

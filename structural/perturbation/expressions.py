@@ -1,4 +1,8 @@
-"""Expressions as a graph in which equal subexpressions are one node, and their derivatives."""
+"""A model's equations as expression graphs: building, differentiating and evaluating them.
+
+A `System` holds the equations as `Node`s, in which equal subexpressions are one node. `gradients`
+differentiates nodes, and a `Tape` flattens them to instructions that are evaluated many times.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +16,6 @@ import numpy as np
 from fiscalunion.errors import unknown_name
 from fiscalunion.numerics import Array, IntArray, compiled
 
-# Expressions as a graph in which equal subexpressions are one node, and their derivatives.
-
-
 # Leaves, then operations. Plain integers, since compiled code reads them.
 NUMBER, PARAMETER, NOW, NEXT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, EXPECT, STEADY = (
     range(13)
@@ -23,6 +24,67 @@ NUMBER, PARAMETER, NOW, NEXT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, 
 CONSTANT, CURRENT, FORWARD = range(3)
 
 _LARGEST_EXPANDED_POWER = 64
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Equations `0 = residual` in states x and controls y, this period and the next.
+
+    Every use of the next period lies inside an expectation. Shocks do not appear in the
+    residuals: they move the states off their expected values, `x' = E[x'] + loadings shocks'`.
+
+    Attributes
+    ----------
+    residuals
+        One for each variable, by the equation's text.
+    definitions
+        Named expressions, which are reported beside the variables.
+    loadings
+        For each state, the effect of each shock, as an expression in the parameters.
+    """
+
+    states: Sequence[str]
+    controls: Sequence[str]
+    shocks: Sequence[str]
+    parameters: Sequence[str]
+    residuals: Mapping[str, Node]
+    definitions: Mapping[str, Node]
+    loadings: Sequence[Sequence[Node]]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The unknowns: states, then controls."""
+        return [*self.states, *self.controls]
+
+    @cached_property
+    def reported(self) -> dict[str, Node]:
+        """The variables, then the definitions."""
+        return {**{name: leaf(NOW, name) for name in self.variables}, **self.definitions}
+
+    @cached_property
+    def forward(self) -> list[int]:
+        """Positions among the variables of the controls whose next value is used."""
+        used = set(in_order([*self.residuals.values(), *self.definitions.values()]))
+        first = len(self.states)
+        return [first + i for i, name in enumerate(self.controls) if leaf(NEXT, name) in used]
+
+    @cached_property
+    def inputs(self) -> list[Node]:
+        """The leaves: variables now, variables next period, and parameters."""
+        dated = [leaf(date, name) for date in (NOW, NEXT) for name in self.variables]
+        return [*dated, *(leaf(PARAMETER, name) for name in self.parameters)]
+
+    def columns(self, variables: Sequence[str]) -> list[int]:
+        """Return the positions of these names among those that are reported."""
+        names = list(self.reported)
+        for name in set(variables) - self.reported.keys():
+            raise unknown_name("variable", name, names)
+        return [names.index(name) for name in variables]
+
+    def jacobian(self, roots: Sequence[Node]) -> list[list[Node]]:
+        """Differentiate `roots` by the variables now, then by those of the next period."""
+        dated = self.inputs[: 2 * len(self.variables)]
+        return [[row.get(variable, ZERO) for variable in dated] for row in gradients(roots)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,6 +190,9 @@ _BUILDERS: dict[int, Callable[..., Node]] = {
 }
 
 
+# Rewriting and differentiating
+
+
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """List every node under `roots` once, each after its arguments."""
     done: dict[Node, None] = {}
@@ -193,7 +258,7 @@ def _partials(node: Node) -> tuple[Node, ...]:
     }[node.operation]()
 
 
-# Expressions flattened to a list of instructions, to be evaluated many times.
+# Evaluating
 
 
 _NUMPY: dict[int, Callable[..., Any]] = {
@@ -282,67 +347,3 @@ def _evaluate(code: IntArray, numbers: Array, variables: Array, parameters: Arra
         elif operation in (NUMBER, EXPECT, STEADY):
             values[slot] = left
     return values
-
-
-# A model's equations as expression graphs, and their Jacobians.
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """Equations `0 = residual` in states x and controls y, this period and the next.
-
-    Every use of the next period lies inside an expectation. Shocks do not appear in the
-    residuals: they move the states off their expected values, `x' = E[x'] + loadings shocks'`.
-
-    Attributes
-    ----------
-    residuals
-        One for each variable, by the equation's text.
-    definitions
-        Named expressions, which are reported beside the variables.
-    loadings
-        For each state, the effect of each shock, as an expression in the parameters.
-    """
-
-    states: Sequence[str]
-    controls: Sequence[str]
-    shocks: Sequence[str]
-    parameters: Sequence[str]
-    residuals: Mapping[str, Node]
-    definitions: Mapping[str, Node]
-    loadings: Sequence[Sequence[Node]]
-
-    @cached_property
-    def variables(self) -> list[str]:
-        """The unknowns: states, then controls."""
-        return [*self.states, *self.controls]
-
-    @cached_property
-    def reported(self) -> dict[str, Node]:
-        """The variables, then the definitions."""
-        return {**{name: leaf(NOW, name) for name in self.variables}, **self.definitions}
-
-    @cached_property
-    def forward(self) -> list[int]:
-        """Positions among the variables of the controls whose next value is used."""
-        used = set(in_order([*self.residuals.values(), *self.definitions.values()]))
-        first = len(self.states)
-        return [first + i for i, name in enumerate(self.controls) if leaf(NEXT, name) in used]
-
-    @cached_property
-    def inputs(self) -> list[Node]:
-        """The leaves: variables now, variables next period, and parameters."""
-        dated = [leaf(date, name) for date in (NOW, NEXT) for name in self.variables]
-        return [*dated, *(leaf(PARAMETER, name) for name in self.parameters)]
-
-    def columns(self, variables: Sequence[str]) -> list[int]:
-        """Return the positions of these names among those that are reported."""
-        names = list(self.reported)
-        for name in set(variables) - self.reported.keys():
-            raise unknown_name("variable", name, names)
-        return [names.index(name) for name in variables]
-
-    def jacobian(self, roots: Sequence[Node]) -> list[list[Node]]:
-        """Differentiate `roots` by the variables now, then by those of the next period."""
-        dated = self.inputs[: 2 * len(self.variables)]
-        return [[row.get(variable, ZERO) for variable in dated] for row in gradients(roots)]

@@ -22,7 +22,7 @@ from structural.perturbation.expressions import (
     leaf,
 )
 
-MAX_CHARACTERS = 200_000
+_MAX_CHARACTERS = 200_000
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _OPERATORS: dict[type, Callable[..., Node]] = {
@@ -50,13 +50,13 @@ def read_equations(
     parameters: Iterable[str],
 ) -> System:
     """Turn equations, as `Model` describes them, into a system."""
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(f"The equations may have at most {MAX_CHARACTERS:,} characters.")
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"The equations may have at most {_MAX_CHARACTERS:,} characters.")
     controls = [name for name in unknowns if name not in states]
-    return _Reader(list(states), controls, list(shocks), list(parameters)).read(text)
+    return _EquationParser(list(states), controls, list(shocks), list(parameters)).read(text)
 
 
-class _Reader:
+class _EquationParser:
     def __init__(
         self, states: list[str], controls: list[str], shocks: list[str], parameters: list[str]
     ) -> None:

@@ -1,4 +1,4 @@
-"""Exact moments and expected paths of the pruned solution.
+"""The pruned solution: exact means, expected paths and autocovariances, and simulation.
 
 Pruning splits the states into parts of order 1, 2, ..., and drops every product above the
 solution's order. The expectation of a polynomial in next period's states is then a polynomial in
@@ -24,7 +24,7 @@ from structural.perturbation.polynomials import (
     substitute,
 )
 
-# Exact moments and expected paths of the pruned solution.
+_MAX_PRUNED_TERMS = 2500
 
 
 def means(expansion: Expansion, rules: Array) -> Array:
@@ -65,23 +65,17 @@ def expected_path(expansion: Expansion, starts: Array, periods: int) -> Array:
     return path
 
 
-# Exact autocovariances of the pruned solution, at any order.
-#
-# Split each state into its parts of order 1 to K, and let Z be every monomial in those parts whose
-# orders add up to K or less. The pruned solution is linear in Z (Andreasen, Fernández-Villaverde
-# and Rubio-Ramírez, 2018), and
-#
-#     Z' = A Z + sum over b of He_b(shocks') B_b Z
-#
-# where the Hermite polynomials He_b are uncorrelated with the past and with one another. So the
-# variance of Z solves a Lyapunov equation, whose source involves only monomials of a lower order.
-
-
-MAX_PRUNED_TERMS = 2500
-
-
 class Covariances:
-    """The linear system in Z of one solution, with its variance."""
+    """Exact autocovariances of the pruned solution, at any order K.
+
+    Let Z be every monomial in the states' parts whose orders add up to K or less. The pruned
+    solution is linear in Z (Andreasen, Fernández-Villaverde and Rubio-Ramírez, 2018), and
+
+        Z' = A Z + sum over b of He_b(shocks') B_b Z
+
+    where the Hermite polynomials He_b are uncorrelated with the past and with one another. So the
+    variance of Z solves a Lyapunov equation, whose source involves only monomials of a lower order.
+    """
 
     def __init__(self, expansion: Expansion) -> None:
         basis = expansion.basis
@@ -128,10 +122,10 @@ class Covariances:
 def _pruned_basis(states: int, shocks: int, order: int) -> Monomials:
     weights = np.repeat(np.arange(1, order + 1), states)
     size = sum(count_by_degree(np.array([*weights, 2, *[1] * shocks]), order))
-    if size > MAX_PRUNED_TERMS:
+    if size > _MAX_PRUNED_TERMS:
         raise InputError(
             f"Exact variances at order {order} need {size:,} terms, and the limit is "
-            f"{MAX_PRUNED_TERMS:,}. Lower the order, or take them from `simulate`."
+            f"{_MAX_PRUNED_TERMS:,}. Lower the order, or take them from `simulate`."
         )
     return Monomials(tuple(weights.tolist()), shocks, order, True)
 
@@ -159,11 +153,11 @@ def _hermite_weights(powers: np.ndarray, index: np.ndarray) -> Array:
     return np.array([math.prod(map(weight, row, index.tolist())) for row in powers.tolist()])
 
 
-# Pruned simulation, which cannot explode where the first-order solution is stable.
-
-
 def simulate(expansion: Expansion, start: Array, shocks: Array) -> Array:
-    """Return the variables in each period. Row t of `shocks` arrives at the end of period t."""
+    """Return the variables in each period. Row t of `shocks` arrives at the end of period t.
+
+    A pruned simulation cannot explode where the first-order solution is stable.
+    """
     basis = expansion.basis
     return _simulate(
         expansion.rules,

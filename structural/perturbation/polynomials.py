@@ -1,4 +1,13 @@
-"""Arithmetic on truncated polynomials: expanding equations, and substituting laws of motion."""
+"""Polynomials that are cut off at an order: their index tables, and arithmetic on them.
+
+A polynomial is a vector of coefficients on monomials in three kinds of factor: the states'
+deviations from the steady state, the risk factor r, and next period's shocks. With sigma the
+perturbation parameter, r is sigma² and a shock is sigma times a standard normal. Odd powers of
+sigma never arise, so r counts two towards the degree.
+
+Monomials are sorted by degree, then by the power of r, then with those free of shocks first.
+Those that share a degree and a power of r are a block, and are solved for together.
+"""
 
 from __future__ import annotations
 
@@ -9,33 +18,13 @@ import numpy as np
 
 from fiscalunion.errors import InputError
 from fiscalunion.numerics import Array, IntArray, compiled
-from structural.perturbation.expressions import (
-    ADD,
-    CONSTANT,
-    DIVIDE,
-    EXP,
-    EXPECT,
-    FORWARD,
-    LOG,
-    MULTIPLY,
-    POWER,
-    SUBTRACT,
-)
-
-# Index tables for polynomials that are cut off at an order.
-#
-# A polynomial is a vector of coefficients on monomials in three kinds of factor: the states'
-# deviations from the steady state, the risk factor r, and next period's shocks. With sigma the
-# perturbation parameter, r is sigma² and a shock is sigma times a standard normal. Odd powers of
-# sigma never arise, so r counts two towards the degree.
-#
-# Monomials are sorted by degree, then by the power of r, then with those free of shocks first.
-# Those that share a degree and a power of r are a block, and are solved for together.
-
+from structural.perturbation import expressions as ex
 
 MAX_ORDER = 12
-MAX_MONOMIALS = 100_000
-MAX_PRODUCTS = 20_000_000
+_MAX_MONOMIALS = 100_000
+_MAX_PRODUCTS = 20_000_000
+_NEGLIGIBLE = 1e-12  # What is left out is of the order of this squared.
+_MOST_DOUBLINGS = 40
 
 
 class Block(NamedTuple):
@@ -178,10 +167,10 @@ def count_by_degree(weights: IntArray, order: int) -> list[int]:
 def _check_size(weights: IntArray, order: int) -> None:
     size = sum(count_by_degree(weights, order))
     products = sum(count_by_degree(np.tile(weights, 2), order))
-    if size > MAX_MONOMIALS or products > MAX_PRODUCTS:
+    if size > _MAX_MONOMIALS or products > _MAX_PRODUCTS:
         raise InputError(
             f"Order {order} needs {size:,} coefficients for each variable and {products:,} "
-            f"products; the limits are {MAX_MONOMIALS:,} and {MAX_PRODUCTS:,}. Lower the order."
+            f"products; the limits are {_MAX_MONOMIALS:,} and {_MAX_PRODUCTS:,}. Lower the order."
         )
 
 
@@ -204,11 +193,7 @@ def _multiply_out(parent: IntArray, factor: IntArray, factors: Array) -> Array:
     return values
 
 
-# Arithmetic on truncated polynomials: expanding equations, and substituting laws of motion.
-
-
-_NEGLIGIBLE = 1e-12  # What is left out is of the order of this squared.
-_MOST_DOUBLINGS = 40
+# Arithmetic: expanding equations, and substituting laws of motion
 
 
 def expand(code: IntArray, slots: Array, basis: Monomials, block: Block) -> None:
@@ -274,31 +259,31 @@ def _expand(
     """
     for y in range(len(code)):
         operation, a, b, timing = code[y, 0], code[y, 1], code[y, 2], code[y, 3]
-        if timing == CONSTANT or operation < ADD:
+        if timing == ex.CONSTANT or operation < ex.ADD:
             continue
-        if operation == EXPECT:
+        if operation == ex.EXPECT:
             for t in range(start, shocked):
                 slots[y, t] = 0.0
             for t in range(first_of_degree, end):
                 if start <= expected[t] < shocked:
                     slots[y, expected[t]] += moment[t] * slots[a, t]
             continue
-        stop = end if timing == FORWARD else shocked
-        if operation in (ADD, SUBTRACT):
-            sign = 1.0 if operation == ADD else -1.0
+        stop = end if timing == ex.FORWARD else shocked
+        if operation in (ex.ADD, ex.SUBTRACT):
+            sign = 1.0 if operation == ex.ADD else -1.0
             for t in range(start, stop):
                 slots[y, t] = slots[a, t] + sign * slots[b, t]
-        elif operation == MULTIPLY and code[a, 3] == CONSTANT:
+        elif operation == ex.MULTIPLY and code[a, 3] == ex.CONSTANT:
             for t in range(start, stop):
                 slots[y, t] = slots[a, 0] * slots[b, t]
-        elif operation == MULTIPLY:
+        elif operation == ex.MULTIPLY:
             for t in range(start, stop):
                 total = 0.0
                 for p in range(first[t], first[t + 1]):
                     total += slots[a, pairs[p, 0]] * slots[b, pairs[p, 1]]
                 slots[y, t] = total
         else:
-            known = b if operation == DIVIDE else a
+            known = b if operation == ex.DIVIDE else a
             for t in range(start, stop):
                 total = weighted = 0.0
                 for p in range(first[t] + 1, first[t + 1]):  # The first pair holds y[t] itself.
@@ -306,13 +291,13 @@ def _expand(
                     total += term
                     weighted += term * degree[pairs[p, 0]]
                 weighted /= degree[t]
-                if operation == DIVIDE:
+                if operation == ex.DIVIDE:
                     slots[y, t] = (slots[a, t] - total) / slots[b, 0]
-                elif operation == EXP:
+                elif operation == ex.EXP:
                     slots[y, t] = weighted
-                elif operation == LOG:
+                elif operation == ex.LOG:
                     slots[y, t] = (slots[a, t] - total + weighted) / slots[a, 0]
-                elif operation == POWER:
+                elif operation == ex.POWER:
                     slots[y, t] = ((slots[b, 0] + 1) * weighted - total) / slots[a, 0]
 
 

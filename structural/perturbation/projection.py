@@ -1,4 +1,4 @@
-"""A global solution, which checks the perturbation.
+"""A global solution by projection, and Euler errors: the two checks on a perturbation.
 
 Nothing here is expanded around a point. The equations are solved exactly at several hundred
 states that cover a long simulation. Next period's forward-looking variables come from
@@ -29,14 +29,155 @@ from structural.perturbation.expansion import Expander
 from structural.perturbation.expressions import System, Tape
 from structural.perturbation.polynomials import Monomials
 
-# Points that cover a simulation, and polynomials fitted on them.
+_POINTS_PER_TERM = 6
+_MAX_TERMS = 250
+_PAIRS, _PERIODS = 60, 500
+_LAST_STEP = 1e-6  # Newton's method squares this.
+_MOST_STEPS = 25
+_SHORTEST_STRIDE = 0.04
+
+# From rows of states to rows of choices: next period's expected states, then the controls.
+_Rules = Callable[[Array], Array]
 
 
-POINTS_PER_TERM = 6
-MAX_TERMS = 250
+@dataclass(frozen=True, eq=False)
+class GlobalSolution:
+    """A model solved by projection, as `Solution.globally` returns it."""
+
+    _projection: _Projection
+    _start: Array
+    _visited: Array
+
+    def average(self, variables: Sequence[str], discount: float = 1.0) -> Array:
+        """Average some variables over time.
+
+        Parameters
+        ----------
+        variables
+            Names of variables or definitions.
+        discount
+            One for long-run means. Below one, the discount factor of an average from the start.
+
+        Returns
+        -------
+        numpy.ndarray
+            A level for each name, in the order given.
+        """
+        equations, points = self._projection.equations, self._projection.grid.points
+        values = equations.under(self._projection, points, "reported")
+        chosen = values[:, equations.system.columns(variables)]
+        return self._projection.averages(chosen, self._start, discount)
+
+    def euler_errors(self) -> pd.DataFrame:
+        """Return each equation's errors along a simulation, as `Solution.euler_errors` does."""
+        return self._projection.equations.euler_errors(self._projection, self._visited[::20])
 
 
-class Cloud:
+def solve_by_projection(
+    equations: ExactEquations, slopes: Array, start: Array, degree: int, seed: int
+) -> GlobalSolution:
+    """Simulate and solve twice, beginning with the first-order rules, which have `slopes`."""
+    states, steady = len(start), equations.steady
+
+    def linear(rows: Array) -> Array:
+        return steady + (rows - steady[:states]) @ slopes
+
+    rules: _Rules = linear
+    for turn in range(2):
+        random = generator(seed, turn)
+        visited = _simulate(rules, start, equations.loadings, random)
+        grid = _ErgodicGrid(visited, np.abs(equations.loadings).sum(axis=1) > 0, degree, random)
+        rules = projection = _project(equations, grid, slopes, rules(grid.points))
+    return GlobalSolution(projection, start, visited)
+
+
+@dataclass(frozen=True, eq=False)
+class ExactEquations:
+    """A system with its parameters. Expectations are taken by Gauss-Hermite quadrature."""
+
+    system: System
+    expander: Expander
+    steady: Array
+    parameters: Array
+
+    @cached_property
+    def impulses(self) -> Array:
+        """The shocks' effect on the states at each node of the quadrature."""
+        return _quadrature(len(self.system.shocks))[0] @ self.loadings.T
+
+    @cached_property
+    def weights(self) -> Array:
+        """The probability of each node."""
+        return _quadrature(len(self.system.shocks))[1]
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The effect of each shock on each state."""
+        tape = self.expander.equations
+        return tape.at_rest(self.steady, self.parameters)[tape.slots["loadings"]]
+
+    def evaluate(
+        self, tape: Tape, states: Array, choices: Array, next_states: Array, next_forward: Array
+    ) -> list[Any]:
+        """Return the tape's values. The last two arguments are (points, nodes, variables)."""
+        count = states.shape[1]
+        following: list[Any] = [*np.moveaxis(next_states, -1, 0), *self.steady[count:]]
+        for k, position in enumerate(self.system.forward):
+            following[position] = next_forward[..., k]
+        now = np.vstack([states.T, choices.T[count:]])[..., None]
+        return tape.over(
+            list(now), following, self.weights, tape.at_rest(self.steady, self.parameters)
+        )
+
+    def under(self, rules: _Rules, states: Array, group: str) -> Array:
+        """Return the "residuals" or the "reported" variables at each row of `states`."""
+        choices, tape = rules(states), self.expander.equations
+        next_states = choices[:, None, : states.shape[1]] + self.impulses
+        ahead = rules(next_states.reshape(-1, states.shape[1]))[:, self.system.forward]
+        ahead = ahead.reshape(*next_states.shape[:2], -1)
+        values = self.evaluate(tape, states, choices, next_states, ahead)
+        return _columns(values, tape.slots[group], len(states))
+
+    def euler_errors(self, rules: _Rules, states: Array) -> pd.DataFrame:
+        """Summarise each equation's error over the rows of `states`.
+
+        An error is the share by which the equation's most influential variable would have to
+        move to remove it. A variable that is zero in the steady state counts in its own units.
+        """
+        now, following = self.expander.jacobians(self.steady, self.parameters)
+        size = np.where(np.abs(self.steady) > 1e-8, np.abs(self.steady), 1)
+        influence = np.where(now.any(axis=1, keepdims=True), now, following) * size
+        errors = np.abs(self.under(rules, states, "residuals")) / np.abs(influence).max(axis=1)
+        table = pd.DataFrame(
+            np.where(np.isfinite(errors), errors, np.nan), columns=list(self.system.residuals)
+        )
+        summary = {"mean": table.mean(), "max": table.max(), "undefined": table.isna().mean()}
+        return pd.DataFrame(summary).rename_axis("equation")
+
+
+def _columns(values: list[Any], slots: np.ndarray, points: int) -> Array:
+    """Gather slots that hold one number for each point, or one for all, as columns."""
+    table = np.empty((len(slots), points, 1))
+    for row, slot in zip(table, slots, strict=True):
+        row[:] = values[slot]
+    return table[..., 0].T
+
+
+@cache
+def _quadrature(shocks: int) -> tuple[Array, Array]:
+    """Return nodes and weights for independent normals.
+
+    A product rule for up to five shocks, and above that a rule of degree three.
+    """
+    if shocks > 5:
+        axes = np.sqrt(shocks) * np.eye(shocks)
+        return np.vstack([axes, -axes]), np.full(2 * shocks, 0.5 / shocks)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7 if shocks < 3 else 3)
+    picks = np.array(list(itertools.product(range(len(nodes)), repeat=shocks)), dtype=int)
+    return nodes[picks], (weights / weights.sum())[picks].prod(axis=1)
+
+
+class _ErgodicGrid:
     """One simulated state from each cell of a grid, weighted by how often the cell is visited.
 
     Shocks drive most of a model's curvature, so the polynomials reach `degree` in the states
@@ -54,12 +195,12 @@ class Cloud:
     ) -> None:
         self._order = np.argsort(~shocked, kind="stable")
         self._terms = Monomials(tuple(np.where(shocked, 1, 2)[self._order]), 0, degree, False)
-        if self._terms.size > MAX_TERMS:
+        if self._terms.size > _MAX_TERMS:
             raise InputError(
                 f"A global solution of degree {degree} needs {self._terms.size:,} terms, and the "
-                f"limit is {MAX_TERMS}. Lower the degree."
+                f"limit is {_MAX_TERMS}. Lower the degree."
             )
-        # A little noise gives the cloud some width where the states move in lockstep.
+        # A little noise gives the grid some width where the states move in lockstep.
         self.spread = visited.std(axis=0) + 1e-4 * (1 + np.abs(visited.mean(axis=0)))
         visited = visited + 0.02 * self.spread * random.standard_normal(visited.shape)
         self._centre = visited.mean(axis=0)
@@ -69,7 +210,7 @@ class Cloud:
         white = (visited - self._centre) @ self._whiten
         self._bounds = 1.2 * white.min(axis=0), 1.2 * white.max(axis=0)
 
-        chosen, visits = _one_per_cell(white, POINTS_PER_TERM * self._terms.size + 100)
+        chosen, visits = _one_per_cell(white, _POINTS_PER_TERM * self._terms.size + 100)
         self.points = visited[chosen]
         weight = np.sqrt(visits)
         self.fit = np.linalg.pinv(weight[:, None] * self.basis(self.points)) * weight
@@ -91,127 +232,25 @@ def _one_per_cell(white: Array, wanted: int) -> tuple[np.ndarray, np.ndarray]:
         width *= min(0.95, (len(visits) / wanted) ** (1 / states))
 
 
-# The equations evaluated exactly, away from the steady state, under any decision rules.
-
-
-# From rows of states to rows of choices: next period's expected states, then the controls.
-Rules = Callable[[Array], Array]
-
-
 @dataclass(frozen=True, eq=False)
-class ExactEquations:
-    """A system with its parameters. Expectations are taken by Gauss-Hermite quadrature."""
+class _Projection:
+    """The choices at each point of the grid: next period's expected states, then the controls.
 
-    system: System
-    expander: Expander
-    steady: Array
-    parameters: Array
-
-    @cached_property
-    def impulses(self) -> Array:
-        """The shocks' effect on the states at each node of the quadrature."""
-        return quadrature(len(self.system.shocks))[0] @ self.loadings.T
-
-    @cached_property
-    def weights(self) -> Array:
-        """The probability of each node."""
-        return quadrature(len(self.system.shocks))[1]
-
-    @cached_property
-    def loadings(self) -> Array:
-        """The effect of each shock on each state."""
-        tape = self.expander.equations
-        return tape.at_rest(self.steady, self.parameters)[tape.slots["loadings"]]
-
-    def evaluate(
-        self, tape: Tape, states: Array, choices: Array, next_states: Array, next_forward: Array
-    ) -> list[Any]:
-        """Return the tape's values. The last two arguments are (points, nodes, variables)."""
-        count = states.shape[1]
-        following: list[Any] = [*np.moveaxis(next_states, -1, 0), *self.steady[count:]]
-        for k, position in enumerate(self.system.forward):
-            following[position] = next_forward[..., k]
-        now = np.vstack([states.T, choices.T[count:]])[..., None]
-        return tape.over(
-            list(now), following, self.weights, tape.at_rest(self.steady, self.parameters)
-        )
-
-    def under(self, rules: Rules, states: Array, group: str) -> Array:
-        """Return the "residuals" or the "reported" variables at each row of `states`."""
-        choices, tape = rules(states), self.expander.equations
-        next_states = choices[:, None, : states.shape[1]] + self.impulses
-        ahead = rules(next_states.reshape(-1, states.shape[1]))[:, self.system.forward]
-        ahead = ahead.reshape(*next_states.shape[:2], -1)
-        values = self.evaluate(tape, states, choices, next_states, ahead)
-        return columns(values, tape.slots[group], len(states))
-
-    def euler_errors(self, rules: Rules, states: Array) -> pd.DataFrame:
-        """Summarise each equation's error over the rows of `states`.
-
-        An error is the share by which the equation's most influential variable would have to
-        move to remove it. A variable that is zero in the steady state counts in its own units.
-        """
-        now, following = self.expander.jacobians(self.steady, self.parameters)
-        size = np.where(np.abs(self.steady) > 1e-8, np.abs(self.steady), 1)
-        influence = np.where(now.any(axis=1, keepdims=True), now, following) * size
-        errors = np.abs(self.under(rules, states, "residuals")) / np.abs(influence).max(axis=1)
-        table = pd.DataFrame(
-            np.where(np.isfinite(errors), errors, np.nan), columns=list(self.system.residuals)
-        )
-        summary = {"mean": table.mean(), "max": table.max(), "undefined": table.isna().mean()}
-        return pd.DataFrame(summary).rename_axis("equation")
-
-
-def columns(values: list[Any], slots: np.ndarray, points: int) -> Array:
-    """Gather slots that hold one number for each point, or one for all, as columns."""
-    table = np.empty((len(slots), points, 1))
-    for row, slot in zip(table, slots, strict=True):
-        row[:] = values[slot]
-    return table[..., 0].T
-
-
-@cache
-def quadrature(shocks: int) -> tuple[Array, Array]:
-    """Return nodes and weights for independent normals.
-
-    A product rule for up to five shocks, and above that a rule of degree three.
-    """
-    if shocks > 5:
-        axes = np.sqrt(shocks) * np.eye(shocks)
-        return np.vstack([axes, -axes]), np.full(2 * shocks, 0.5 / shocks)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(7 if shocks < 3 else 3)
-    picks = np.array(list(itertools.product(range(len(nodes)), repeat=shocks)), dtype=int)
-    return nodes[picks], (weights / weights.sum())[picks].prod(axis=1)
-
-
-# A global solution, which checks the perturbation.
-
-
-_PAIRS, _PERIODS = 60, 500
-_LAST_STEP = 1e-6  # Newton's method squares this.
-_MOST_STEPS = 25
-_SHORTEST_STRIDE = 0.04
-
-
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """The choices at each point of a cloud: next period's expected states, then the controls.
-
-    `slopes` are those of the first-order rules, which carry the fit on beyond the cloud's edge.
+    `slopes` are those of the first-order rules, which carry the fit on beyond the grid's edge.
     """
 
     equations: ExactEquations
-    cloud: Cloud
+    grid: _ErgodicGrid
     slopes: Array
     choices: Array
 
     def __call__(self, states: Array) -> Array:
         """Return the fitted choices at each row of `states`."""
-        return states @ self.slopes + self.cloud.basis(states) @ self._coefficients
+        return states @ self.slopes + self.grid.basis(states) @ self._coefficients
 
     @cached_property
     def _coefficients(self) -> Array:
-        return self.cloud.fit @ (self.choices - self.cloud.points @ self.slopes)
+        return self.grid.fit @ (self.choices - self.grid.points @ self.slopes)
 
     def averages(self, values: Array, start: Array, discount: float) -> Array:
         """Average functions over time from `start`, given as columns of values at the points.
@@ -219,54 +258,16 @@ class Projection:
         Solves V = function - average + discount E[V'] with V zero at the start. With a discount
         of one, the averages are long-run means.
         """
-        cloud, equations = self.cloud, self.equations
+        grid, equations = self.grid, self.equations
         ahead = self.choices[:, None, : len(start)] + equations.impulses
-        expected = equations.weights @ cloud.basis(ahead)
-        change = np.eye(len(cloud.fit)) - discount * cloud.fit @ expected
-        change[0] -= (1 - discount) * cloud.basis(start)
+        expected = equations.weights @ grid.basis(ahead)
+        change = np.eye(len(grid.fit)) - discount * grid.fit @ expected
+        change[0] -= (1 - discount) * grid.basis(start)
         change[0, 0] = 1
-        return np.linalg.solve(change, cloud.fit @ values)[0]
+        return np.linalg.solve(change, grid.fit @ values)[0]
 
 
-@dataclass(frozen=True, eq=False)
-class GlobalSolution:
-    """What `Solution.globally` returns."""
-
-    _projection: Projection
-    _start: Array
-    _visited: Array
-
-    def average(self, variables: Sequence[str], discount: float = 1.0) -> Array:
-        """Return long-run means, or with a `discount` below one, averages from the start."""
-        equations, points = self._projection.equations, self._projection.cloud.points
-        values = equations.under(self._projection, points, "reported")
-        chosen = values[:, equations.system.columns(variables)]
-        return self._projection.averages(chosen, self._start, discount)
-
-    def euler_errors(self) -> pd.DataFrame:
-        """Return each equation's errors along a simulation, as `Solution.euler_errors` does."""
-        return self._projection.equations.euler_errors(self._projection, self._visited[::20])
-
-
-def solve_globally(
-    equations: ExactEquations, slopes: Array, start: Array, degree: int, seed: int
-) -> GlobalSolution:
-    """Simulate and solve twice, beginning with the first-order rules, which have `slopes`."""
-    states, steady = len(start), equations.steady
-
-    def linear(rows: Array) -> Array:
-        return steady + (rows - steady[:states]) @ slopes
-
-    rules: Rules = linear
-    for turn in range(2):
-        random = generator(seed, turn)
-        visited = _simulate(rules, start, equations.loadings, random)
-        cloud = Cloud(visited, np.abs(equations.loadings).sum(axis=1) > 0, degree, random)
-        rules = projection = _project(equations, cloud, slopes, rules(cloud.points))
-    return GlobalSolution(projection, start, visited)
-
-
-def _simulate(rules: Rules, start: Array, loadings: Array, random: np.random.Generator) -> Array:
+def _simulate(rules: _Rules, start: Array, loadings: Array, random: np.random.Generator) -> Array:
     """Run many economies from `start`, in pairs that meet opposite shocks."""
     visited = [np.tile(start, (2 * _PAIRS, 1))]
     for shocks in random.standard_normal((_PERIODS, _PAIRS, loadings.shape[1])):
@@ -275,13 +276,15 @@ def _simulate(rules: Rules, start: Array, loadings: Array, random: np.random.Gen
     return np.concatenate(visited)
 
 
-def _project(equations: ExactEquations, cloud: Cloud, slopes: Array, guess: Array) -> Projection:
-    """Solve on `cloud`: from `guess`, or else by letting risk grow from nothing."""
+def _project(
+    equations: ExactEquations, grid: _ErgodicGrid, slopes: Array, guess: Array
+) -> _Projection:
+    """Solve on `grid`: from `guess`, or else by letting risk grow from nothing."""
     steady, choices, reached, stride = equations.steady, guess, 0.0, 1.0
     while reached < 1:
         share = min(1.0, reached + stride)
         scaled = steady + (choices - steady) * share / (reached or 1)
-        found = _Newton(equations, cloud, slopes, share).solve(scaled)
+        found = _ProjectionNewton(equations, grid, slopes, share).solve(scaled)
         if found is not None:
             choices, reached = found, share
         elif (stride := (share - reached) / 2) < _SHORTEST_STRIDE:
@@ -289,19 +292,19 @@ def _project(equations: ExactEquations, cloud: Cloud, slopes: Array, guess: Arra
                 f"The global solution converged only with shocks up to {reached:.0%} of their "
                 "size. The equations may be too curved in the states that full shocks reach."
             )
-    return Projection(equations, cloud, slopes, choices)
+    return _Projection(equations, grid, slopes, choices)
 
 
-class _Newton:
-    """Newton's method with the shocks, and the cloud, shrunk to `share` of their size."""
+class _ProjectionNewton:
+    """Newton's method with the shocks, and the grid, shrunk to `share` of their size."""
 
     def __init__(
-        self, equations: ExactEquations, cloud: Cloud, slopes: Array, share: float
+        self, equations: ExactEquations, grid: _ErgodicGrid, slopes: Array, share: float
     ) -> None:
-        self.equations, self.cloud, self.share = equations, cloud, share
-        self.states, self.forward = cloud.points.shape[1], equations.system.forward
+        self.equations, self.grid, self.share = equations, grid, share
+        self.states, self.forward = grid.points.shape[1], equations.system.forward
         self.centre = equations.steady[: self.states]
-        self.points = self.centre + share * (cloud.points - self.centre)
+        self.points = self.centre + share * (grid.points - self.centre)
         self.slopes = slopes[:, self.forward]
 
     def solve(self, choices: Array) -> Array | None:
@@ -332,7 +335,7 @@ class _Newton:
             next_states, coefficients = self._next_states(choices), self._fit(choices)
             ahead = self._ahead(next_states, coefficients)
             values = self.equations.evaluate(tape, self.points, choices, next_states, ahead)
-            bad = ~np.isfinite(columns(values, tape.slots["residuals"], len(choices)).sum(axis=1))
+            bad = ~np.isfinite(_columns(values, tape.slots["residuals"], len(choices)).sum(axis=1))
             if not bad.any():
                 return choices
             choices = np.where(bad[:, None], (choices + 2 * safe) / 3, choices)
@@ -340,7 +343,7 @@ class _Newton:
 
     def _step(self, choices: Array) -> Array:
         """Solve each point's choices out, which leaves a linear system in the coefficients."""
-        equations, fit, states = self.equations, self.cloud.fit, self.states
+        equations, fit, states = self.equations, self.grid.fit, self.states
         tape, (points, count) = equations.expander.derivatives, choices.shape
         next_states, coefficients = self._next_states(choices), self._fit(choices)
         basis = self._basis(next_states)
@@ -353,7 +356,7 @@ class _Newton:
         for index, slot in np.ndenumerate(jacobian[:, count:][:, dated]):
             by_next[index] = values[slot]
         by_next = by_next.transpose(2, 3, 0, 1) * equations.weights[:, None, None]
-        nudges = 1e-6 * self.share * self.cloud.spread
+        nudges = 1e-6 * self.share * self.grid.spread
         gradient = np.stack(
             [
                 (self._ahead(next_states + nudge, coefficients) - ahead) / nudge.sum()
@@ -362,11 +365,11 @@ class _Newton:
             axis=-1,
         )
         by_states = (by_next[..., :states] + by_next[..., states:] @ gradient).sum(axis=1)
-        by_controls = columns(values, jacobian[:, states:count].ravel(), points)
+        by_controls = _columns(values, jacobian[:, states:count].ravel(), points)
         inverse = -np.linalg.inv(
             np.concatenate([by_states, by_controls.reshape(points, count, -1)], axis=2)
         )
-        direct = (inverse @ columns(values, tape.slots["residuals"], points)[..., None])[..., 0]
+        direct = (inverse @ _columns(values, tape.slots["residuals"], points)[..., None])[..., 0]
 
         # The effect on each choice of each forward variable at each of next period's nodes.
         effect = inverse[:, None] @ by_next[..., states:]
@@ -385,10 +388,10 @@ class _Newton:
         return choices[:, None, : self.states] + self.share * self.equations.impulses
 
     def _fit(self, choices: Array) -> Array:
-        return self.cloud.fit @ (choices[:, self.forward] - self.points @ self.slopes)
+        return self.grid.fit @ (choices[:, self.forward] - self.points @ self.slopes)
 
     def _basis(self, states: Array) -> Array:
-        return self.cloud.basis(self.centre + (states - self.centre) / self.share)
+        return self.grid.basis(self.centre + (states - self.centre) / self.share)
 
     def _ahead(self, states: Array, coefficients: Array) -> Array:
         return states @ self.slopes + self._basis(states) @ coefficients

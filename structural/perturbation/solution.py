@@ -17,12 +17,11 @@ from fiscalunion.seeds import generator
 from structural.perturbation import moments
 from structural.perturbation.expansion import Expander, Expansion
 from structural.perturbation.expressions import System
-from structural.perturbation.moments import Covariances, simulate
-from structural.perturbation.projection import ExactEquations, GlobalSolution, solve_globally
+from structural.perturbation.projection import ExactEquations, GlobalSolution, solve_by_projection
 
-MAX_PERIODS = 5_000_000
-MAX_HORIZON = 100_000
-MAX_CHECKED_PERIODS = 100_000
+_MAX_PERIODS = 5_000_000
+_MAX_HORIZON = 100_000
+_MAX_CHECKED_PERIODS = 100_000
 _ROUNDING = 1e-26
 
 
@@ -31,6 +30,15 @@ class StateSpace:
     """The first-order solution, in deviations of levels from the steady state.
 
     `states' = transition @ states + impact @ shocks'`, and `variables = observation @ states`.
+
+    Attributes
+    ----------
+    transition
+        States by states.
+    impact
+        States by shocks.
+    observation
+        Variables and definitions by states.
     """
 
     transition: pd.DataFrame
@@ -40,7 +48,13 @@ class StateSpace:
 
 @dataclass(frozen=True, eq=False)
 class Jacobians:
-    """The linearised equations, `0 = now @ x + following @ E[x']`, with a row for each."""
+    """The linearised equations, `0 = now @ x + following @ E[x']`, with a row for each.
+
+    Attributes
+    ----------
+    now, following
+        Equations, labelled by their text, by this period's variables and by next period's.
+    """
 
     now: pd.DataFrame
     following: pd.DataFrame
@@ -48,7 +62,16 @@ class Jacobians:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Result):
-    """What `Model.solve` returns. Each figure is computed when it is first asked for."""
+    """A model's decision rules to some order, as `Model.solve` returns them.
+
+    Each figure is computed when it is first asked for. All are in levels, in the model's own units
+    and periods, and labelled by the names of its variables and definitions.
+
+    References
+    ----------
+    Andreasen, M., J. Fernández-Villaverde and J. Rubio-Ramírez (2018). The pruned state-space
+    system for non-linear DSGE models. Review of Economic Studies 85.
+    """
 
     _system: System
     _expander: Expander
@@ -88,12 +111,34 @@ class Solution(Result):
         return pd.Series(np.diag(self._covariances.at(0)).clip(0), self._names, name="variance")
 
     def covariance(self, lag: int = 0) -> pd.DataFrame:
-        """Return the covariance of each variable (row) with each one `lag` periods earlier."""
-        check_count("The lag", lag, 0, MAX_HORIZON)
+        """Return the covariance of each variable (row) with each one `lag` periods earlier.
+
+        Parameters
+        ----------
+        lag
+            In periods, from 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Variables by lagged variables.
+        """
+        check_count("The lag", lag, 0, _MAX_HORIZON)
         return pd.DataFrame(self._covariances.at(lag), self._names, self._names)
 
     def autocorrelation(self, lags: int = 5) -> pd.DataFrame:
-        """Return a row for each lag from 1 to `lags`. It is missing for what never moves."""
+        """Return each variable's correlation with its own past.
+
+        Parameters
+        ----------
+        lags
+            The longest lag, in periods.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `lag` from 1, and a column for each variable. NaN for what never moves.
+        """
         check_count("The number of lags", lags, 1, 1000)
         index = pd.RangeIndex(1, lags + 1, name="lag")
         table = pd.DataFrame(
@@ -119,9 +164,17 @@ class Solution(Result):
         return Jacobians(*(pd.DataFrame(matrix, rows, columns) for matrix in both))
 
     def decide(self, state: Mapping[str, float] | None = None) -> pd.Series:
-        """Evaluate the decision rules. States that are not given are at their steady state.
+        """Evaluate the decision rules.
 
-        Next period's expected states follow the variables, with a prime after their names.
+        Parameters
+        ----------
+        state
+            Levels of the states, by name. Any other is at its steady state.
+
+        Returns
+        -------
+        pandas.Series
+            The variables, and then next period's expected states with a prime after their names.
         """
         at_state = self._expansion.basis.values(self._deviation(state))[0]
         steady = self._expansion.rules[0, : len(self._system.states)]
@@ -134,6 +187,18 @@ class Solution(Result):
         """Return a few variables' values at `start`, or without one their unconditional means.
 
         The quick way to evaluate an objective inside a search.
+
+        Parameters
+        ----------
+        variables
+            Names of variables or definitions.
+        start
+            Levels of the states in period 0, by name. Any other is at its steady state.
+
+        Returns
+        -------
+        numpy.ndarray
+            A level for each name, in the order given.
         """
         rules = self._expansion.rules[:, self._system.columns(variables)]
         if start is None:
@@ -143,8 +208,21 @@ class Solution(Result):
     def expected_path(
         self, start: Mapping[str, float] | None = None, periods: int = 40
     ) -> pd.DataFrame:
-        """Return each period's expectation from `start`, which is the steady state by default."""
-        check_count("The number of periods", periods, 1, MAX_HORIZON)
+        """Return each period's expectation, given the states in period 0.
+
+        Parameters
+        ----------
+        start
+            Levels of the states in period 0, by name. Any other is at its steady state.
+        periods
+            How many, up to 100,000.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `period` from 0, and a column for each variable.
+        """
+        check_count("The number of periods", periods, 1, _MAX_HORIZON)
         return self._by_period(
             moments.expected_path(self._expansion, self._deviation(start), periods)[:, 0]
         )
@@ -156,10 +234,25 @@ class Solution(Result):
         periods: int = 40,
         start: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
-        """Return how a shock of `size` standard deviations in period 0 moves the expected path.
+        """Return how a shock in period 0 moves the expected path, in levels.
 
-        Above order 1 the response depends on the shock's sign and size, and on `start`. The
-        shock need not be named if the model has only one.
+        Above order 1 the response depends on the shock's sign and size, and on `start`.
+
+        Parameters
+        ----------
+        shock
+            Its name, which a model with only one does not need.
+        size
+            In standard deviations.
+        periods
+            How many, up to 100,000.
+        start
+            Levels of the states in period 0, by name. Any other is at its steady state.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `period` from 0, and a column for each variable.
         """
         shocks = list(self._system.shocks)
         if not shocks:
@@ -168,7 +261,7 @@ class Solution(Result):
         if shock is None or shock not in shocks:
             raise unknown_name("shock", shock, shocks)
         check_between("The shock's size", size, -1000, 1000)
-        check_count("The number of periods", periods, 1, MAX_HORIZON)
+        check_count("The number of periods", periods, 1, _MAX_HORIZON)
         impulse = self._expansion.loadings[:, shocks.index(shock)]
         starts = self._deviation(start) + np.outer([0, size], impulse)
         paths = moments.expected_path(self._expansion, starts, periods)
@@ -177,19 +270,46 @@ class Solution(Result):
     def simulate(
         self, periods: int = 1000, *, start: Mapping[str, float] | None = None, seed: int = 0
     ) -> pd.DataFrame:
-        """Return a pruned simulation from `start`, which is the steady state by default."""
-        check_count("The number of periods", periods, 1, MAX_PERIODS)
+        """Return a pruned simulation.
+
+        Parameters
+        ----------
+        periods
+            How many, up to 5,000,000.
+        start
+            Levels of the states in period 0, by name. Any other is at its steady state.
+        seed
+            Fixes the shocks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `period` from 0, and a column for each variable.
+        """
+        check_count("The number of periods", periods, 1, _MAX_PERIODS)
         shocks = generator(seed).standard_normal((periods, len(self._system.shocks)))
-        return self._by_period(simulate(self._expansion, self._deviation(start)[0], shocks))
+        return self._by_period(moments.simulate(self._expansion, self._deviation(start)[0], shocks))
 
     def euler_errors(self, periods: int = 5000, *, seed: int = 0) -> pd.DataFrame:
-        """Return each equation's `mean` and `max` error along a simulation.
+        """Measure how well the rules satisfy each equation along a simulation.
 
         An error is the share by which the equation's most influential variable would have to
-        move to remove it. `undefined` is the share of periods, left out of both, in which the
-        rules give impossible values such as a negative argument to a logarithm.
+        move to remove it.
+
+        Parameters
+        ----------
+        periods
+            How many, up to 100,000.
+        seed
+            Fixes the shocks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By `equation`: the `mean` and `max` error, and `undefined`, the share of periods left
+            out of both, in which the rules give impossible values such as the log of a negative.
         """
-        check_count("The number of periods", periods, 1, MAX_CHECKED_PERIODS)
+        check_count("The number of periods", periods, 1, _MAX_CHECKED_PERIODS)
         states = self.simulate(periods, seed=seed)[list(self._system.states)].to_numpy()
         return self.equations.euler_errors(
             self._expansion.choices(len(self._system.variables)), states
@@ -201,14 +321,28 @@ class Solution(Result):
         """Solve the same model by projection, over the states that it reaches from `start`.
 
         A check on the expansion, for small models whose equations hold smoothly wherever the
-        economy goes. `degree` is that of the fitted polynomials.
+        economy goes.
+
+        Parameters
+        ----------
+        start
+            Levels of the states in period 0, by name. Any other is at its steady state.
+        degree
+            That of the fitted polynomials, from 2 to 12.
+        seed
+            Fixes the shocks.
+
+        Returns
+        -------
+        GlobalSolution
+            Its averages over time and its Euler errors.
         """
         check_count("The degree", degree, 2, 12)
         states, variables = len(self._system.states), len(self._system.variables)
         controls = self._expansion.rules[1 : 1 + states, states:variables]
         slopes = np.hstack([self._expansion.motion.T, controls])
         first = self._expansion.rules[0, :states] + self._deviation(start)[0]
-        return solve_globally(self.equations, slopes, first, degree, seed)
+        return solve_by_projection(self.equations, slopes, first, degree, seed)
 
     @cached_property
     def equations(self) -> ExactEquations:
@@ -234,8 +368,8 @@ class Solution(Result):
         return {key: plain(getattr(self, key)) for key in keys}
 
     @cached_property
-    def _covariances(self) -> Covariances:
-        return Covariances(self._expansion)
+    def _covariances(self) -> moments.Covariances:
+        return moments.Covariances(self._expansion)
 
     def _by_period(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, pd.RangeIndex(len(values), name="period"), self._names)

@@ -1,7 +1,8 @@
 """Federal unemployment reinsurance, after Ignaszak, Jung and Kuester (2020)."""
 
+from structural.reinsurance.equilibrium import Regime
 from structural.reinsurance.parameters import Parameters
-from structural.reinsurance.results import BestScheme, SchemeGain
+from structural.reinsurance.results import Accuracy, BestScheme, SchemeGain
 from structural.reinsurance.solution import ReinsuranceSolution, solve
 from structural.reinsurance.steady_state import (
     SteadyStateTargets,
@@ -11,8 +12,10 @@ from structural.reinsurance.steady_state import (
 from structural.reinsurance.welfare import best_response, optimize, welfare_gain
 
 __all__ = [
+    "Accuracy",
     "BestScheme",
     "Parameters",
+    "Regime",
     "ReinsuranceSolution",
     "SchemeGain",
     "SteadyStateTargets",

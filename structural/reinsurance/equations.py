@@ -12,7 +12,7 @@ from functools import cache
 from structural.perturbation import Model
 from structural.reinsurance.parameters import Parameters
 
-EQUATIONS = """
+_EQUATIONS = """
 ent(p)    = -p * log(p) - (1 - p) * log(1 - p)
 
 u         = 1 - e
@@ -58,7 +58,7 @@ PV = (1 - beta) * net + beta * E[PV']
 """
 
 STATES = ("a", "e", "u_avg")
-GUESS = {
+_GUESS = {
     "a": 0.0,
     "e": 0.91,
     "u_avg": 0.09,
@@ -81,9 +81,9 @@ def extended_model(
 ) -> Model:
     """Return the model with further equations, which determine the `unknown` parameters."""
     defaults = Parameters().to_dict() | parameters
-    guess = GUESS | {name: defaults.pop(name) for name in unknown}
+    guess = _GUESS | {name: defaults.pop(name) for name in unknown}
     return Model(
-        EQUATIONS + equations, guess=guess, parameters=defaults, states=STATES, shocks=["eps"]
+        _EQUATIONS + equations, guess=guess, parameters=defaults, states=STATES, shocks=["eps"]
     )
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from structural.reinsurance.equations import STATES, member_state, ramsey_member
 from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
 from structural.reinsurance.steady_state import steady_state_policy
 
-ADJUSTS = {"none": (), "benefits": ("b",), "taxes": ("tau_xi", "tau_v"), "all": INSTRUMENTS}
+_ADJUSTS = {"none": (), "benefits": ("b",), "taxes": ("tau_xi", "tau_v"), "all": INSTRUMENTS}
 
 # Changes of about equal consequence, which put the unknowns on one scale.
 _UNITS = {"b": 0.01, "tau_xi": 0.5, "tau_v": 0.03, "tau_F": 0.005}
@@ -40,6 +40,8 @@ class Regime:
     transition
         Welfare and the federal budget count from the steady state of autarky, and not as
         long-run means.
+    order
+        That of the perturbation.
     """
 
     adjust: str = "none"
@@ -48,18 +50,26 @@ class Regime:
     order: int = 4
 
     def __post_init__(self) -> None:
-        if self.adjust not in ADJUSTS:
-            raise unknown_name("choice for adjust", self.adjust, ADJUSTS)
+        if self.adjust not in _ADJUSTS:
+            raise unknown_name("choice for adjust", self.adjust, _ADJUSTS)
         if self.cyclical and self.adjust == "none":
             raise InputError("Cyclical policy needs instruments: adjust benefits, taxes or all.")
 
     @property
     def instruments(self) -> tuple[str, ...]:
         """The names of the instruments that a state sets."""
-        return ADJUSTS[self.adjust]
+        return _ADJUSTS[self.adjust]
 
     def solve(self, values: Mapping[str, float], order: int | None = None) -> Solution:
-        """Solve a member state with these parameters."""
+        """Solve a member state with these parameters.
+
+        Parameters
+        ----------
+        values
+            Parameters by name, as from `Parameters.to_dict`.
+        order
+            That of the perturbation; the regime's own by default.
+        """
         if not self.cyclical:
             return member_state().solve(order or self.order, **values)
         given = {name: value for name, value in values.items() if name not in self.instruments}
@@ -116,6 +126,12 @@ class EquilibriumSolver:
     def respond(self, scheme: Parameters) -> Outcome:
         """Return the state's best answer to `scheme` and its tau_F, whatever the budget."""
         return self._reach(scheme, self.autarky(), balanced=False)
+
+    def welfare_at_order(self, outcome: Outcome, order: int) -> float:
+        """Return an outcome's welfare at another order, with policies held and tau_F refitted."""
+        adjust = self.regime.adjust if self.regime.cyclical else "none"
+        held = EquilibriumSolver(self.baseline, replace(self.regime, order=order, adjust=adjust))
+        return held.settle(outcome.parameters, outcome).welfare
 
     def _reach(
         self, scheme: Parameters, near: Outcome, balanced: bool, halvings: int = 0

@@ -29,136 +29,58 @@ from fiscalunion.numerics import Array, IntArray, compiled
 from structural.reinsurance.equations import member_state
 from structural.reinsurance.parameters import Parameters
 
-# A grid over productivity, employment and past unemployment, with cubic interpolation.
-
-
-PRODUCTIVITY_REACH = 4.5  # Standard deviations.
-_MOST_PRODUCTIVITY_NODES = 121
-
-
-def productivity_chain(rho: float, sigma: float) -> tuple[Array, Array]:
-    """Return even nodes, and the chances of moving between them.
-
-    The chances are the normal density itself. That is the trapezoid rule, whose error in the
-    shock's variance is 2 parts in 10,000 with nodes 1.25 standard deviations apart.
-    """
-    side = int(np.ceil(PRODUCTIVITY_REACH / np.sqrt(1 - rho**2) / 1.25))
-    if 2 * side + 1 > _MOST_PRODUCTIVITY_NODES:
-        raise NoSolutionError(f"With rho at {rho:g}, productivity is too persistent for the grid.")
-    steps = 1.25 * np.arange(-side, side + 1)
-    density = np.exp(-0.5 * (steps - rho * steps[:, None]) ** 2)
-    density[density < 1e-16] = 0  # Arithmetic that underflows is very slow.
-    return max(sigma, 1e-12) * steps, density / density.sum(axis=1, keepdims=True)
-
-
-@dataclass(frozen=True, eq=False)
-class StateGrid:
-    """Nodes on three axes. The last two are evenly spaced, and `u_avg` may be a single node.
-
-    A state beyond an edge is moved back to it.
-    """
-
-    a: Array
-    chances: Array
-    e: Array
-    u_avg: Array
-
-    @cached_property
-    def nodes(self) -> tuple[Array, ...]:
-        """Each state at every node, as flat arrays."""
-        axes = np.meshgrid(self.a, self.e, self.u_avg, indexing="ij")
-        return tuple(axis.ravel() for axis in axes)
-
-    def expect(self, values: Array) -> Array:
-        """Average over next month's productivity, given this month's."""
-        return (self.chances @ values.reshape(len(self.a), -1)).reshape(values.shape)
-
-    def interpolation(self, level: IntArray, e: Array, u_avg: Array) -> sparse.csr_array:
-        """Return the matrix that reads values at these states; `level` is a position in `a`."""
-        columns, weights = _stencils(level, e, u_avg, self.e, self.u_avg)
-        rows = np.arange(len(level) + 1, dtype=np.int32) * columns.shape[1]
-        shape = (len(level), len(self.nodes[0]))
-        return sparse.csr_array((weights.ravel(), columns.ravel(), rows), shape=shape)
-
-    def read(self, values: Array, states: Array) -> Array:
-        """Interpolate columns of values at any rows of (a, e, u_avg)."""
-        a, e, u_avg = states.T.copy()
-        levels, weights = _stencils(np.zeros(len(a), dtype=np.int64), a, a, self.a, self.a[:1])
-        at_levels = [
-            self.interpolation(level, e, u_avg) @ values
-            for level in levels.T.astype(np.int64, order="C")
-        ]
-        return np.einsum("sl,lsv->sv", weights, at_levels)
-
-    def onward(self, e: Array, u_avg: Array) -> sparse.csr_array:
-        """Return the interpolation from each node to the `e` and `u_avg` that it hands on."""
-        return self.interpolation(self._level, e, u_avg)
-
-    def occupancy(self, onward: sparse.csr_array, e: float, u_avg: float, beta: float) -> Array:
-        """Return the discounted share of time at each node, from this start.
-
-        With `beta` one, it is the stationary distribution.
-        """
-        middle = np.array([len(self.a) // 2])
-        start = self.interpolation(middle, np.array([e]), np.array([u_avg])).toarray()[0]
-        forward = onward.T.tocsr()
-
-        # The term in the total mass keeps the system regular as beta reaches one.
-        def balance(mass: Array) -> Array:
-            moved = self.chances.T @ (forward @ mass).reshape(len(self.a), -1)
-            return mass - beta * moved.ravel() + beta * mass.sum() * start
-
-        system = LinearOperator(onward.shape, balance, dtype=float)
-        mass, failed = gcrotmk(system, start, rtol=1e-9, maxiter=300)
-        if failed:
-            raise NoSolutionError("The global solution's distribution of states did not settle.")
-        return mass
-
-    @cached_property
-    def _level(self) -> IntArray:
-        return np.repeat(np.arange(len(self.a)), len(self.e) * len(self.u_avg))
-
-
-@compiled
-def _stencils(
-    level: IntArray, e: Array, u_avg: Array, e_axis: Array, u_axis: Array
-) -> tuple[np.ndarray, Array]:
-    width = min(4, len(u_axis))
-    columns = np.empty((len(level), 4 * width), dtype=np.int32)
-    weights = np.empty((len(level), 4 * width))
-    for row in range(len(level)):
-        first_e, along_e = _lagrange(e[row], e_axis)
-        first_u, along_u = _lagrange(u_avg[row], u_axis)
-        for i in range(4):
-            start = (level[row] * len(e_axis) + first_e + i) * len(u_axis) + first_u
-            for j in range(width):
-                columns[row, i * width + j] = start + j
-                weights[row, i * width + j] = along_e[i] * along_u[j]
-    return columns, weights
-
-
-@compiled
-def _lagrange(point: float, axis: Array) -> tuple[int, tuple[float, float, float, float]]:
-    """Return the first of the four nearest nodes, and the cubic's weight on each."""
-    if len(axis) == 1 or not point > axis[0]:
-        return 0, (1.0, 0.0, 0.0, 0.0)
-    place = (min(point, axis[-1]) - axis[0]) / (axis[1] - axis[0])
-    first = min(max(int(place) - 1, 0), len(axis) - 4)
-    a, b, c, d = place - first, place - first - 1, place - first - 2, place - first - 3
-    return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
-
-
-# The member state solved on a grid by time iteration, to check the perturbation.
-
-
 MOST_POWER = 0.95
+_PRODUCTIVITY_REACH = 4.5  # Standard deviations.
+_MOST_PRODUCTIVITY_NODES = 121
 _REACH = 5.0  # Standard deviations, to begin with.
 _NEGLIGIBLE_TIME = 2e-5
 _TOLERANCE = 1e-6
 _MOST_SWEEPS = 1600
 _MOST_WORTH = 40  # Times a match's worth in the steady state.
 
-Values = dict[str, Array]
+_Values = dict[str, Array]
+
+
+def solve_on_grid(
+    parameters: Parameters,
+    start: Mapping[str, float] | None = None,
+    *,
+    floor: float,
+    nodes: tuple[int, int] = (24, 9),
+) -> GridSolution:
+    """Solve on a grid that is widened until the economy all but never leaves it, or hits a limit.
+
+    `floor` is the least employment. `nodes` counts those of employment and of past unemployment.
+    The latter is a state only for an indexed scheme.
+    """
+    linear = member_state().solve(1, **parameters.to_dict())
+    steady, sd = linear.steady_state, np.sqrt(linear.variance)
+    first = steady if start is None else start
+    limits = np.array([[floor, 0.999], [0.001, 1 - floor]])
+    centre = steady[["e", "u_avg"]].to_numpy()[:, None]
+    reach = _REACH * sd[["e", "u_avg"]].to_numpy() + 1e-3
+    reach = (reach + np.abs([first["e"], first["u_avg"]] - centre[:, 0]))[:, None] * [-1, 1]
+    phi = (parameters.phi1, parameters.phi2, parameters.phi3, parameters.phi4)
+    remembers = parameters.indexed and any(phi)
+    while True:
+        box = (centre + reach).clip(limits[:, :1], limits[:, 1:])
+        grid = StateGrid(
+            *productivity_chain(parameters.rho, parameters.sigma),
+            np.linspace(box[0, 0], box[0, 1], nodes[0] if remembers else 2 * nodes[0]),
+            np.linspace(box[1, 0], box[1, 1], nodes[1]) if remembers else centre[1],
+        )
+        solution = _iterate(parameters, start, grid, _first_guess(grid, steady))
+        onward = np.array([solution.values["e'"], solution.values["u_avg'"]])
+        outside = np.stack([onward < box[:, :1], onward > box[:, 1:]], axis=1) @ solution.occupancy
+        tight = (outside > _NEGLIGIBLE_TIME) & (box != limits) & [[True], [remembers]]
+        if not tight.any():
+            return solution
+        reach = np.where(tight, 1.7 * reach, reach)
+
+
+def solve_again(solution: GridSolution, parameters: Parameters) -> GridSolution:
+    """Solve for nearby parameters, on the same grid and starting from `solution`."""
+    return _iterate(parameters, solution.start, solution.grid, solution.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +98,7 @@ class GridSolution:
     parameters: Parameters
     start: Mapping[str, float] | None
     grid: StateGrid
-    values: Values
+    values: _Values
     occupancy: Array
     residual: float
 
@@ -212,59 +134,17 @@ class GridSolution:
         return errors[~errors.index.str.match("(W|PV) =")]
 
 
-def solve_globally(
-    parameters: Parameters,
-    start: Mapping[str, float] | None = None,
-    *,
-    floor: float,
-    nodes: tuple[int, int] = (24, 9),
-) -> GridSolution:
-    """Solve on a grid that is widened until the economy all but never leaves it, or hits a limit.
-
-    `floor` is the least employment. `nodes` counts those of
-    employment and of past unemployment. The latter is a state only for an indexed scheme.
-    """
-    linear = member_state().solve(1, **parameters.to_dict())
-    steady, sd = linear.steady_state, np.sqrt(linear.variance)
-    first = steady if start is None else start
-    limits = np.array([[floor, 0.999], [0.001, 1 - floor]])
-    centre = steady[["e", "u_avg"]].to_numpy()[:, None]
-    reach = _REACH * sd[["e", "u_avg"]].to_numpy() + 1e-3
-    reach = (reach + np.abs([first["e"], first["u_avg"]] - centre[:, 0]))[:, None] * [-1, 1]
-    phi = (parameters.phi1, parameters.phi2, parameters.phi3, parameters.phi4)
-    remembers = parameters.indexed and any(phi)
-    while True:
-        box = (centre + reach).clip(limits[:, :1], limits[:, 1:])
-        grid = StateGrid(
-            *productivity_chain(parameters.rho, parameters.sigma),
-            np.linspace(box[0, 0], box[0, 1], nodes[0] if remembers else 2 * nodes[0]),
-            np.linspace(box[1, 0], box[1, 1], nodes[1]) if remembers else centre[1],
-        )
-        solution = _iterate(parameters, start, grid, _first_guess(grid, steady))
-        onward = np.array([solution.values["e'"], solution.values["u_avg'"]])
-        outside = np.stack([onward < box[:, :1], onward > box[:, 1:]], axis=1) @ solution.occupancy
-        tight = (outside > _NEGLIGIBLE_TIME) & (box != limits) & [[True], [remembers]]
-        if not tight.any():
-            return solution
-        reach = np.where(tight, 1.7 * reach, reach)
-
-
-def solve_again(solution: GridSolution, parameters: Parameters) -> GridSolution:
-    """Solve for nearby parameters, on the same grid and starting from `solution`."""
-    return _iterate(parameters, solution.start, solution.grid, solution.values)
-
-
-def _first_guess(grid: StateGrid, steady: pd.Series) -> Values:
+def _first_guess(grid: StateGrid, steady: pd.Series) -> _Values:
     names = ("Delta", "J", "c", "xi", "w")
     guess = {name: np.full(len(grid.nodes[0]), steady[name]) for name in names}
     return guess | {"e'": grid.nodes[1]}
 
 
 def _iterate(
-    parameters: Parameters, start: Mapping[str, float] | None, grid: StateGrid, values: Values
+    parameters: Parameters, start: Mapping[str, float] | None, grid: StateGrid, values: _Values
 ) -> GridSolution:
     steady = member_state().steady_state(**parameters.to_dict())
-    month = _Month(parameters, steady, *grid.nodes)
+    month = _MonthlyEquations(parameters, steady, *grid.nodes)
     worth = np.column_stack([values["Delta"], values["J"] / values["c"]])
     most = _MOST_WORTH * np.abs([steady["Delta"], steady["J"] / steady["c"]])
     first, discount = (steady, 1.0) if start is None else (start, parameters.beta)
@@ -291,7 +171,7 @@ def _iterate(
 
 
 @dataclass(frozen=True, eq=False)
-class _Month:
+class _MonthlyEquations:
     """One month's equations at many states."""
 
     p: Parameters
@@ -313,7 +193,7 @@ class _Month:
         power = np.minimum(p.eta * np.exp(p.gamma_w * self.a), MOST_POWER)
         return np.exp(self.a), power, net
 
-    def improve(self, last: Values, next_delta: Array, next_j_over_c: Array) -> Values:
+    def improve(self, last: _Values, next_delta: Array, next_j_over_c: Array) -> _Values:
         """Take one step towards the month's solution, given the two expectations."""
         p, e, u, xi, w = self.p, self.e, 1 - self.e, last["xi"], last["w"]
         product, power, net = self.given
@@ -361,5 +241,120 @@ class _Month:
         }
 
 
-def _entropy(chance: Array) -> Array:
-    return entr(chance) + entr(1 - chance)
+def _entropy(probability: Array) -> Array:
+    return entr(probability) + entr(1 - probability)
+
+
+# The grid over productivity, employment and past unemployment, with cubic interpolation
+
+
+def productivity_chain(rho: float, sigma: float) -> tuple[Array, Array]:
+    """Return even nodes, and the transition matrix between them.
+
+    Its rows are the normal density itself. That is the trapezoid rule, whose error in the
+    shock's variance is 2 parts in 10,000 with nodes 1.25 standard deviations apart.
+    """
+    side = int(np.ceil(_PRODUCTIVITY_REACH / np.sqrt(1 - rho**2) / 1.25))
+    if 2 * side + 1 > _MOST_PRODUCTIVITY_NODES:
+        raise NoSolutionError(f"With rho at {rho:g}, productivity is too persistent for the grid.")
+    steps = 1.25 * np.arange(-side, side + 1)
+    density = np.exp(-0.5 * (steps - rho * steps[:, None]) ** 2)
+    density[density < 1e-16] = 0  # Arithmetic that underflows is very slow.
+    return max(sigma, 1e-12) * steps, density / density.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class StateGrid:
+    """Nodes on three axes. The last two are evenly spaced, and `u_avg` may be a single node.
+
+    A state beyond an edge is moved back to it.
+    """
+
+    a: Array
+    transition: Array
+    e: Array
+    u_avg: Array
+
+    @cached_property
+    def nodes(self) -> tuple[Array, ...]:
+        """Each state at every node, as flat arrays."""
+        axes = np.meshgrid(self.a, self.e, self.u_avg, indexing="ij")
+        return tuple(axis.ravel() for axis in axes)
+
+    def expect(self, values: Array) -> Array:
+        """Average over next month's productivity, given this month's."""
+        return (self.transition @ values.reshape(len(self.a), -1)).reshape(values.shape)
+
+    def interpolation(self, level: IntArray, e: Array, u_avg: Array) -> sparse.csr_array:
+        """Return the matrix that reads values at these states; `level` is a position in `a`."""
+        columns, weights = _stencils(level, e, u_avg, self.e, self.u_avg)
+        rows = np.arange(len(level) + 1, dtype=np.int32) * columns.shape[1]
+        shape = (len(level), len(self.nodes[0]))
+        return sparse.csr_array((weights.ravel(), columns.ravel(), rows), shape=shape)
+
+    def read(self, values: Array, states: Array) -> Array:
+        """Interpolate columns of values at any rows of (a, e, u_avg)."""
+        a, e, u_avg = states.T.copy()
+        levels, weights = _stencils(np.zeros(len(a), dtype=np.int64), a, a, self.a, self.a[:1])
+        at_levels = [
+            self.interpolation(level, e, u_avg) @ values
+            for level in levels.T.astype(np.int64, order="C")
+        ]
+        return np.einsum("sl,lsv->sv", weights, at_levels)
+
+    def onward(self, e: Array, u_avg: Array) -> sparse.csr_array:
+        """Return the interpolation from each node to the `e` and `u_avg` that it hands on."""
+        return self.interpolation(self._level, e, u_avg)
+
+    def occupancy(self, onward: sparse.csr_array, e: float, u_avg: float, beta: float) -> Array:
+        """Return the discounted share of time at each node, from this start.
+
+        With `beta` one, it is the stationary distribution.
+        """
+        middle = np.array([len(self.a) // 2])
+        start = self.interpolation(middle, np.array([e]), np.array([u_avg])).toarray()[0]
+        forward = onward.T.tocsr()
+
+        # The term in the total mass keeps the system regular as beta reaches one.
+        def balance(mass: Array) -> Array:
+            moved = self.transition.T @ (forward @ mass).reshape(len(self.a), -1)
+            return mass - beta * moved.ravel() + beta * mass.sum() * start
+
+        system = LinearOperator(onward.shape, balance, dtype=float)
+        mass, failed = gcrotmk(system, start, rtol=1e-9, maxiter=300)
+        if failed:
+            raise NoSolutionError("The global solution's distribution of states did not settle.")
+        return mass
+
+    @cached_property
+    def _level(self) -> IntArray:
+        return np.repeat(np.arange(len(self.a)), len(self.e) * len(self.u_avg))
+
+
+@compiled
+def _stencils(
+    level: IntArray, e: Array, u_avg: Array, e_axis: Array, u_axis: Array
+) -> tuple[np.ndarray, Array]:
+    width = min(4, len(u_axis))
+    columns = np.empty((len(level), 4 * width), dtype=np.int32)
+    weights = np.empty((len(level), 4 * width))
+    for row in range(len(level)):
+        first_e, along_e = _lagrange(e[row], e_axis)
+        first_u, along_u = _lagrange(u_avg[row], u_axis)
+        for i in range(4):
+            start = (level[row] * len(e_axis) + first_e + i) * len(u_axis) + first_u
+            for j in range(width):
+                columns[row, i * width + j] = start + j
+                weights[row, i * width + j] = along_e[i] * along_u[j]
+    return columns, weights
+
+
+@compiled
+def _lagrange(point: float, axis: Array) -> tuple[int, tuple[float, float, float, float]]:
+    """Return the first of the four nearest nodes, and the cubic's weight on each."""
+    if len(axis) == 1 or not point > axis[0]:
+        return 0, (1.0, 0.0, 0.0, 0.0)
+    place = (min(point, axis[-1]) - axis[0]) / (axis[1] - axis[0])
+    first = min(max(int(place) - 1, 0), len(axis) - 4)
+    a, b, c, d = place - first, place - first - 1, place - first - 2, place - first - 3
+    return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from fiscalunion.errors import InputError, check_between, unknown_name
+from fiscalunion.errors import InputError, check_between, replace_known
 from fiscalunion.numerics import Array
 
 SCHEME = ("phi1", "phi2", "phi3", "phi4", "rule_n", "rule_w", "tau_F")
@@ -24,6 +24,8 @@ _OPEN_RANGES = {
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
     """A member state and its federal scheme. The defaults are the euro area in autarky.
+
+    A period is a month, and money is in units of one worker's monthly output.
 
     Attributes
     ----------
@@ -96,23 +98,35 @@ class Parameters:
         object.__setattr__(self, "indexed", bool(self.indexed))
 
     def replace(self, /, **changes: float) -> Parameters:
-        """Return a copy with some values changed."""
-        for name in changes.keys() - _NAMES:
-            raise unknown_name("parameter", name, _NAMES)
-        return Parameters(**{**self.to_dict(), **changes})  # type: ignore[arg-type]
+        """Return a copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by name. An unknown name or a value out of range is refused.
+        """
+        return replace_known(self, changes, "parameter")
 
     def autarky(self) -> Parameters:
         """Return a copy without any federal transfer or contribution."""
         return self.replace(**dict.fromkeys(SCHEME, 0.0))
 
     def payout(self, gap: Array) -> Array:
-        """Return net transfers at these unemployment gaps, apart from `rule_n` and `rule_w`."""
+        """Return net transfers at these unemployment gaps, apart from `rule_n` and `rule_w`.
+
+        Parameters
+        ----------
+        gap
+            Unemployment less its reference, as a share of the population: 0.01 is one point.
+
+        Returns
+        -------
+        numpy.ndarray
+            Monthly transfers per head, in units of one worker's output.
+        """
         coefficients = [self.phi4, self.phi3, self.phi2, self.phi1, -self.tau_F]
         return np.asarray(np.polyval(coefficients, gap), dtype=float)
 
     def to_dict(self) -> dict[str, float]:
         """Return the values by name, as `solve` takes them."""
         return dict(vars(self))
-
-
-_NAMES = [field.name for field in fields(Parameters)]

@@ -1,8 +1,8 @@
-"""A federal scheme beside autarky."""
+"""What a federal scheme gains over autarky, and how far that can be trusted, for reading."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,12 @@ from numpy.polynomial.chebyshev import chebpts1
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.perturbation import Solution
-from structural.reinsurance.accuracy import Accuracy
 from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome, Regime
+from structural.reinsurance.global_solution import MOST_POWER
 from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
-from structural.reinsurance.search import SchemeSearch, visited_gaps
+from structural.reinsurance.search import AGREEMENT, SchemeSearch, visited_gaps
 
+_NOTABLE_TIME = 1e-3
 _ANSWERS = {
     "none": "keep their policies",
     "benefits": "adjust benefits",
@@ -36,15 +37,30 @@ _LABELS = {
 }
 
 
+ACCURACY_MEASURES = {
+    "welfare": "Welfare, perturbation",
+    "higher_order_welfare": "Welfare, two orders higher",
+    "global_welfare": "Welfare, global solution",
+    "euler_mean": "Mean Euler error, perturbation",
+    "euler_max": "Largest Euler error, perturbation",
+    "euler_undefined": "Share of months with impossible values",
+    "global_euler_mean": "Mean Euler error, global solution",
+    "time_at_floor": "Share of months at the employment floor",
+    "time_at_most_power": "Share of months at the limit of firms' power",
+}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SchemeGain(Result):
-    """What `welfare_gain` returns.
+    """A federal scheme beside autarky, as `welfare_gain` returns it.
 
     Attributes
     ----------
     accuracy
-        Whether an independent global solution agrees: `checked`, `verdict` and
+        Whether an independent global solution agrees: `checked`, `headline` and
         `global_gain_percent`.
+    seed
+        That of the simulations.
     """
 
     _union: EquilibriumSolver
@@ -76,7 +92,11 @@ class SchemeGain(Result):
 
     @cached_property
     def economies(self) -> pd.DataFrame:
-        """Policies and employment in both. Policies that move are given at their steady state."""
+        """Policies and the cycle, by `measure`, in the columns `autarky` and `scheme`.
+
+        Policies that move are given at their steady state. Standard deviations are monthly, in
+        percent, at order 1.
+        """
         columns = {}
         for name, solution in self.solutions.items():
             steady, linear = solution.steady_state, self._linear(solution)
@@ -97,7 +117,10 @@ class SchemeGain(Result):
 
     @cached_property
     def payout(self) -> pd.DataFrame:
-        """Net transfers by unemployment gap, over three standard deviations under the scheme."""
+        """Net transfers by unemployment gap, over three standard deviations under the scheme.
+
+        Columns: `gap` (0.01 is one point), `net` (in output per worker) and `percent_of_gdp`.
+        """
         return self._payout_at(np.linspace(*visited_gaps(self._union, self._outcome, 3), 25))
 
     @cached_property
@@ -116,14 +139,24 @@ class SchemeGain(Result):
             f"welfare counts {'the transition' if regime.transition else 'the long run'}."
         )
 
+    @property
+    def headline(self) -> str:
+        """The gain, and the regime that it holds in."""
+        gain = self.welfare_gain_percent
+        return f"The scheme changes welfare by {gain:+.3f}% of consumption. {self.setting}"
+
+    @property
+    def cautions(self) -> list[str]:
+        """The accuracy check's finding, if it fails or the global solution leans on a limit."""
+        accuracy = self.accuracy
+        limits = accuracy.economies.loc[["time_at_floor", "time_at_most_power"]]
+        doubtful = not accuracy.checked or (limits > _NOTABLE_TIME).any(axis=None)
+        return [accuracy.headline] if doubtful else []
+
     def summary(self) -> Summary:
         """Return the gain, both economies, the scheme and the check."""
-        lead = f"The scheme changes welfare by {self.welfare_gain_percent:+.3f}% of consumption."
-        return Summary(
-            "A federal scheme against autarky",
-            f"{lead} {self.setting} {self.accuracy.verdict}",
-            self._tables(),
-        )
+        lead = f"{self.headline} {self.accuracy.headline}"
+        return Summary("A federal scheme against autarky", lead, self._tables())
 
     def tidy(self) -> pd.DataFrame:
         """Return a row for each measure, with its value in autarky and under the scheme."""
@@ -182,13 +215,13 @@ class SchemeGain(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BestScheme(SchemeGain):
-    """What `optimize` returns: the best scheme's gain, and how sharply it is determined."""
+    """The best scheme's gain, and how sharply it is determined, as `optimize` returns it."""
 
     _search: SchemeSearch
 
     @property
     def profile(self) -> pd.Series:
-        """The gain of each linear scheme that was tried, by slope."""
+        """The gain of each linear scheme that was tried, in percent of consumption, by slope."""
         return self._search.profile
 
     @property
@@ -199,26 +232,163 @@ class BestScheme(SchemeGain):
     @property
     def notes(self) -> tuple[str, ...]:
         """Every bound that the search ran into, and any failure to converge."""
-        return self._search.notes
+        found, order = self._search, self.regime.order
+        stops = {"is inaccurate": found.inaccurate_slope, "has no solution": found.unsolved_slope}
+        notes = [
+            f"The search stopped at a slope of {slope:.3g}, which {fault}."
+            for fault, slope in stops.items()
+            if slope is not None
+        ]
+        if found.linear.parameters.phi1 == found.max_slope:
+            notes.append(
+                f"The gain is still rising at the largest slope allowed, {found.max_slope:g}, so "
+                "read the flat range and not the slope."
+            )
+        if found.drift > AGREEMENT:
+            notes.append(
+                f"Order {order} is too inaccurate here to judge curvature, so the scheme is linear"
+                f": its welfare moves by {found.drift:.2f} points on going two orders higher."
+            )
+        for ceiling in found.unconverged_ceilings:
+            notes.append(f"The search over marginal payouts up to {ceiling:.3g} did not converge.")
+        if found.unconfirmed_gain is not None:
+            notes.append(
+                f"More curvature would gain {found.unconfirmed_gain:.4f}% at order {order}, but "
+                f"order {order + 2} does not confirm it, so the search stopped short of it."
+            )
+        return tuple(notes)
+
+    @property
+    def headline(self) -> str:
+        """The best scheme's gain, and the regime that it holds in."""
+        kind = "indexed" if self.parameters.indexed else "plain"
+        return (
+            f"The best {kind} scheme gains {self.welfare_gain_percent:.3f}% of consumption over "
+            f"autarky. {self.setting}"
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """Any doubt from the accuracy check, and then `notes`."""
+        return [*super().cautions, *self.notes]
 
     def summary(self) -> Summary:
         """Return the gain, both economies, the scheme, the check and the flat range."""
-        kind = "indexed" if self.parameters.indexed else "plain"
         low, high = self.flat_range
-        return Summary(
-            "The best federal scheme",
-            f"The best {kind} scheme gains {self.welfare_gain_percent:.3f}% of consumption over "
-            f"autarky. {self.setting} {self.accuracy.verdict}",
-            self._tables(),
-            [
-                f"The best linear scheme gains {self.profile.max():.4f}%, and nearly as much at "
-                f"any slope from {low:.3g} to {high:.3g}.",
-                *self.notes,
-            ],
+        linear = (
+            f"The best linear scheme gains {self.profile.max():.4f}%, and nearly as much at any "
+            f"slope from {low:.3g} to {high:.3g}."
         )
+        notes = [linear, *self.notes]
+        return replace(super().summary(), title="The best federal scheme", notes=notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `ri optimize --json` prints."""
         linear = {"slope": self.profile.idxmax(), "welfare_gain_percent": self.profile.max()}
         search = {"flat_range": self.flat_range, "best_linear": linear, "notes": self.notes}
         return super().to_dict() | plain(search | {"profile": self.profile.to_frame()})
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """The same two economies, with the same policies, solved in three ways.
+
+    Attributes
+    ----------
+    order
+        That of the perturbation whose gain is checked.
+    economies
+        Columns `autarky` and `scheme`. Welfare is in percent of consumption, from the steady
+        state of autarky. Euler errors are those of the worst equation. A figure is missing where
+        its solution failed.
+    floor
+        The least employment in the global solution.
+    failure
+        Why there is no global solution, if there is none.
+    """
+
+    order: int
+    economies: pd.DataFrame
+    floor: float
+    failure: str
+
+    @property
+    def global_gain_percent(self) -> float:
+        """The welfare gain according to the global solution, or NaN."""
+        return self._gain("global_welfare")
+
+    @property
+    def gap_percent(self) -> float:
+        """The global solution's gain less the perturbation's, or NaN."""
+        return self.global_gain_percent - self._gain("welfare")
+
+    @property
+    def checked(self) -> bool:
+        """Whether the two gains agree within 0.03 points of consumption."""
+        return bool(abs(self.gap_percent) <= AGREEMENT)
+
+    @property
+    def headline(self) -> str:
+        """A few sentences on whether the gain stands, and if not, why."""
+        ours, table = f"order {self.order} gives {self._gain('welfare'):.3f}%", self.economies
+        if self.failure:
+            higher = self._gain("higher_order_welfare")
+            other = f"gives {higher:.3f}%" if np.isfinite(higher) else "has no solution"
+            return f"Not checked: {ours}, and order {self.order + 2} {other}. {self.failure}"
+        both = f"{ours}, and the global solution {self.global_gain_percent:.3f}%"
+        if self.checked:
+            sentences = [f"Checked: {both}, within {AGREEMENT} points."]
+        else:
+            errors = (table.loc["global_welfare"] - table.loc["welfare"]).abs()
+            sentences = [
+                f"Not checked: {both}. Their welfare differs by {errors['autarky']:.3f} points in "
+                f"autarky, and by {errors['scheme']:.3f} under the scheme."
+            ]
+        at_floor, at_most = table.loc["time_at_floor"], table.loc["time_at_most_power"].max()
+        if at_floor.max() > _NOTABLE_TIME:
+            sentences.append(
+                f"A deep slump can feed on itself, which no expansion sees: employment sits at the "
+                f"global solution's floor of {self.floor:.2f} in {at_floor['autarky']:.1%} of "
+                f"months in autarky, and {at_floor['scheme']:.1%} under the scheme. The global "
+                "figure depends on that floor."
+            )
+        if at_most > _NOTABLE_TIME:
+            sentences.append(
+                f"In {at_most:.1%} of months firms' bargaining power would pass {MOST_POWER}, "
+                "where the global solution holds it."
+            )
+        return " ".join(sentences)
+
+    @property
+    def verdict(self) -> str:
+        """The same as `headline`."""
+        return self.headline
+
+    def table(self) -> Table:
+        """Return the evidence, for reading."""
+        frame = self.economies.rename(index=ACCURACY_MEASURES, columns=str.capitalize).dropna(
+            how="all"
+        )
+        note = (
+            "Welfare is in percent of consumption, from the steady state of autarky. An Euler "
+            "error is a share, in the worst equation, along a simulation."
+        )
+        return Table("Accuracy", frame.rename_axis("Measure"), note, 4)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the `accuracy` of the commands' JSON."""
+        return plain(
+            {
+                "checked": self.checked,
+                "verdict": self.headline,
+                "global_gain_percent": self.global_gain_percent,
+                "higher_order_gain_percent": self._gain("higher_order_welfare"),
+                "gap_percent": self.gap_percent,
+                "tolerance_percent": AGREEMENT,
+                "employment_floor": self.floor,
+                **self.economies.to_dict(),
+            }
+        )
+
+    def _gain(self, row: str) -> float:
+        return float(self.economies.at[row, "scheme"] - self.economies.at[row, "autarky"])

@@ -12,6 +12,7 @@ Left free, an optimiser finds the approximation's errors. So the search takes tw
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -26,8 +27,8 @@ from fiscalunion.progress import step
 from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome
 
 AGREEMENT = 0.03  # Points of consumption within which two solutions agree.
-FLAT = 0.01  # Points of consumption, or a tenth of the gain if that is less.
-REACH = 4.0  # Standard deviations of the gap.
+_FLAT = 0.01  # Points of consumption, or a tenth of the gain if that is less.
+_REACH = 4.0  # Standard deviations of the gap.
 _LEAST_SLOPE = 1e-3
 _NEGLIGIBLE = 1e-4  # Points of consumption.
 _NODES = chebyshev.chebpts1(4)
@@ -43,79 +44,73 @@ class SchemeSearch:
         The gain of each linear scheme that was tried, by slope.
     flat_range
         The least and greatest slopes at which a linear scheme gains nearly its most.
-    notes
-        Every bound that the search ran into, and any failure to converge.
+    max_slope
+        The largest slope allowed.
+    inaccurate_slope, unsolved_slope
+        The slope at which the scan stopped short for that reason, if it did.
+    drift
+        How far the best linear scheme's welfare moves on going two orders higher, in points.
+    unconverged_ceilings
+        The ceilings on the marginal payout under which the optimiser did not converge.
+    unconfirmed_gain
+        The gain of a more curved scheme that the higher order did not confirm, if there was one.
     """
 
     best: Outcome
     linear: Outcome
     profile: pd.Series
     flat_range: tuple[float, float]
-    notes: tuple[str, ...]
+    max_slope: float
+    inaccurate_slope: float | None
+    unsolved_slope: float | None
+    drift: float
+    unconverged_ceilings: Sequence[float] = ()
+    unconfirmed_gain: float | None = None
 
 
-def search(union: EquilibriumSolver, autarky: Outcome, max_slope: float) -> SchemeSearch:
-    """Find the best scheme for `union`, whose outcome without one is `autarky`."""
-    slopes = _Slopes(union, autarky)
+def search(solver: EquilibriumSolver, autarky: Outcome, max_slope: float) -> SchemeSearch:
+    """Find the best scheme for `solver`, whose outcome without one is `autarky`."""
+    slopes = _LinearSchemes(solver, autarky)
     with step("Trying linear schemes"):
         slopes.scan(max_slope)
         linear, flat_range = slopes.best(), slopes.flat_range()
-    notes = slopes.notes
-    if linear.parameters.phi1 == max_slope:
-        notes.append(
-            f"The gain is still rising at the largest slope allowed, {max_slope:g}, so read the "
-            "flat range and not the slope."
-        )
-    if (drift := slopes.drift(linear)) > AGREEMENT:
-        notes.append(
-            f"Order {union.regime.order} is too inaccurate here to judge curvature, so the scheme "
-            f"is linear: its welfare moves by {drift:.2f} points on going two orders higher."
-        )
-        return SchemeSearch(linear, linear, slopes.profile(), flat_range, tuple(notes))
+    drift, stops = slopes.drift(linear), (slopes.inaccurate, slopes.unsolved)
+    found = SchemeSearch(linear, linear, slopes.profile(), flat_range, max_slope, *stops, drift)
+    if drift > AGREEMENT:
+        return found
     with step("Shaping the scheme"):
-        shapes = _Shapes(union, autarky, linear, max_slope)
-        best = shapes.best()
-    return SchemeSearch(best, linear, slopes.profile(), flat_range, (*notes, *shapes.notes))
+        return _QuarticSchemes(solver, autarky, linear, max_slope).improve(found)
 
 
-def balanced_welfare(union: EquilibriumSolver, outcome: Outcome, order: int) -> float:
-    """Return the outcome's welfare at another order, with its policies held and tau_F refitted."""
-    regime = replace(union.regime, order=order)
-    held = EquilibriumSolver(
-        union.baseline, regime if regime.cyclical else replace(regime, adjust="none")
-    )
-    return held.settle(outcome.parameters, outcome).welfare
-
-
-class _Slopes:
+class _LinearSchemes:
     """The gain from linear schemes. A slope with no accurate outcome counts as a loss."""
 
-    def __init__(self, union: EquilibriumSolver, autarky: Outcome) -> None:
-        self._union, self._autarky = union, autarky
+    def __init__(self, solver: EquilibriumSolver, autarky: Outcome) -> None:
+        self._solver, self._autarky = solver, autarky
         self._outcomes = {0.0: autarky}
-        self.notes: list[str] = []
+        self.inaccurate: float | None = None
+        self.unsolved: float | None = None
 
     def gain(self, slope: float) -> float:
         if slope not in self._outcomes:
             near = self._outcomes[min(self._outcomes, key=lambda tried: abs(tried - slope))]
-            self._outcomes[slope] = self._union.settle(near.parameters.replace(phi1=slope), near)
+            self._outcomes[slope] = self._solver.settle(near.parameters.replace(phi1=slope), near)
         return _gain(self._outcomes[slope], self._autarky)
 
     def scan(self, max_slope: float) -> None:
         """Double the slope until the scheme does harm, cannot be solved, or is inaccurate."""
         allowed = max(AGREEMENT, 1.1 * self.drift(self._autarky))
-        for slope in max_slope / 2 ** np.arange(
-            np.log2(max(max_slope / _LEAST_SLOPE, 8)) // 1, -1, -1
-        ):
+        doublings = np.log2(max(max_slope / _LEAST_SLOPE, 8)) // 1
+        for slope in (max_slope / 2 ** np.arange(doublings, -1, -1)).tolist():
             try:
-                if self.gain(float(slope)) < 0 and len(self._outcomes) > 3:
+                if self.gain(slope) < 0 and len(self._outcomes) > 3:
                     return
-                fault = "is inaccurate" if self.drift(self._outcomes[slope]) > allowed else ""
             except NoSolutionError:
-                fault = "has no solution"
-            if fault:
-                self._outcomes.pop(slope, None)
-                self.notes.append(f"The search stopped at a slope of {slope:.3g}, which {fault}.")
+                self.unsolved = slope
+                return
+            if self.drift(self._outcomes[slope]) > allowed:
+                self.inaccurate = slope
+                del self._outcomes[slope]
                 return
 
     def profile(self) -> pd.Series:
@@ -137,7 +132,7 @@ class _Slopes:
 
     def flat_range(self) -> tuple[float, float]:
         tried = self.profile()
-        level = tried.max() - min(FLAT, tried.max() / 10)
+        level = tried.max() - min(_FLAT, tried.max() / 10)
         inside = np.flatnonzero(tried >= level)
 
         def edge(inner: int, outer: int) -> float:
@@ -151,50 +146,42 @@ class _Slopes:
     def drift(self, outcome: Outcome) -> float:
         """Return how far welfare moves on going two orders higher, in points."""
         try:
-            higher = balanced_welfare(self._union, outcome, self._union.regime.order + 2)
+            higher = self._solver.welfare_at_order(outcome, self._solver.regime.order + 2)
         except NoSolutionError:
             return np.inf
         return 100 * abs(higher - outcome.welfare)
 
 
-class _Shapes:
+class _QuarticSchemes:
     """Quartic schemes, given by their marginal payout at four nodes."""
 
     def __init__(
-        self, union: EquilibriumSolver, autarky: Outcome, linear: Outcome, max_slope: float
+        self, solver: EquilibriumSolver, autarky: Outcome, linear: Outcome, max_slope: float
     ) -> None:
-        self._union, self._autarky, self._linear = union, autarky, linear
-        self._domain = visited_gaps(union, linear, REACH)
+        self._solver, self._autarky, self._linear = solver, autarky, linear
+        self._domain = visited_gaps(solver, linear, _REACH)
         places = np.linspace(-1, 1, 41)
         self._marginal = np.vander(places, 4) @ np.linalg.inv(np.vander(_NODES))
         self._steepest = max_slope * (1 + np.abs(places))
         self._higher = EquilibriumSolver(
-            union.baseline, replace(union.regime, order=union.regime.order + 2)
+            solver.baseline, replace(solver.regime, order=solver.regime.order + 2)
         )
-        self.notes: list[str] = []
 
-    def best(self) -> Outcome:
+    def improve(self, found: SchemeSearch) -> SchemeSearch:
         """Raise the ceiling on the marginal payout while that adds a gain which is confirmed."""
-        best, ceiling = self._linear, self._linear.parameters.phi1
+        ceiling = self._linear.parameters.phi1
         values = np.full(len(_NODES), ceiling)
         while _LEAST_SLOPE <= ceiling < self._steepest.max():
             ceiling *= 2
-            values, shaped, converged = self._maximize(values, best, ceiling)
+            values, shaped, converged = self._maximize(values, found.best, ceiling)
             if not converged:
-                self.notes.append(
-                    f"The search over marginal payouts up to {ceiling:.3g} did not converge."
-                )
-            if _gain(shaped, best) < _NEGLIGIBLE:
+                found = replace(found, unconverged_ceilings=(*found.unconverged_ceilings, ceiling))
+            if _gain(shaped, found.best) < _NEGLIGIBLE:
                 break
             if not self._confirmed(shaped):
-                self.notes.append(
-                    f"More curvature would gain {_gain(shaped, self._autarky):.4f}% at order "
-                    f"{self._union.regime.order}, but order {self._higher.regime.order} does not "
-                    "confirm it, so the search stopped short of it."
-                )
-                break
-            best = shaped
-        return best
+                return replace(found, unconfirmed_gain=_gain(shaped, self._autarky))
+            found = replace(found, best=shaped)
+        return found
 
     def _maximize(self, first: Array, near: Outcome, ceiling: float) -> tuple[Array, Outcome, bool]:
         """Return the best admissible scheme that was met, and whether the search converged."""
@@ -223,28 +210,28 @@ class _Shapes:
         """Ask the higher order what curvature adds, with policies held and with them chosen."""
         pair, order = (self._linear, shaped), self._higher.regime.order
         try:
-            held = [balanced_welfare(self._union, outcome, order) for outcome in pair]
+            held = [self._solver.welfare_at_order(outcome, order) for outcome in pair]
             chosen = [self._higher.settle(outcome.parameters, outcome).welfare for outcome in pair]
         except NoSolutionError:
             return False
         added = 100 * np.diff([held, chosen]).ravel()
-        allowed = min(FLAT, _gain(shaped, self._autarky) / 4)
+        allowed = min(_FLAT, _gain(shaped, self._autarky) / 4)
         return bool(added[1] > 0 and np.abs(added - _gain(shaped, self._linear)).max() <= allowed)
 
     def _settle(self, values: Array, near: Outcome) -> Outcome:
         marginal = Polynomial(np.polyfit(_NODES, values, 3)[::-1], self._domain)
         phi = np.append(marginal.convert().integ().coef[1:], np.zeros(4))
         changes = {f"phi{power + 1}": float(phi[power]) for power in range(4)}
-        return self._union.settle(near.parameters.replace(**changes), near)
+        return self._solver.settle(near.parameters.replace(**changes), near)
 
 
 def _gain(outcome: Outcome, over: Outcome) -> float:
     return 100 * (outcome.welfare - over.welfare)
 
 
-def visited_gaps(union: EquilibriumSolver, outcome: Outcome, reach: float) -> tuple[float, float]:
+def visited_gaps(solver: EquilibriumSolver, outcome: Outcome, reach: float) -> tuple[float, float]:
     """Return the gaps within `reach` first-order standard deviations of the steady state."""
-    solution = union.regime.solve(outcome.parameters.to_dict(), order=1)
+    solution = solver.regime.solve(outcome.parameters.to_dict(), order=1)
     width = reach * max(solution.variance["gap"] ** 0.5, 1e-4)
     centre = solution.steady_state["gap"]
     return float(centre - width), float(centre + width)

@@ -15,7 +15,7 @@ from structural.perturbation import Solution
 from structural.reinsurance.equations import STATES, member_state
 from structural.reinsurance.parameters import Parameters
 
-CYCLICAL = ["gdp", "c", "lprod", "e", "urate", "w", "f", "xi"]
+_CYCLICAL = ["gdp", "c", "lprod", "e", "urate", "w", "f", "xi"]
 LABELS = {
     "gdp": "GDP",
     "c": "Consumption",
@@ -35,17 +35,49 @@ LABELS = {
 
 
 def solve(order: int = 4, **parameters: float) -> ReinsuranceSolution:
-    """Solve the model by perturbation, with any of `Parameters` changed from its default."""
+    """Solve a member state of the reinsurance model by perturbation.
+
+    Parameters
+    ----------
+    order
+        That of the perturbation, from 1 to 12.
+    **parameters
+        Any field of `Parameters`. The rest are those of the euro area in autarky.
+
+    Returns
+    -------
+    ReinsuranceSolution
+        `steady_state`, `mean`, `at_rest` and `quarterly_sd`, each a Series by variable name.
+
+    Raises
+    ------
+    NoSolutionError
+        If there is no steady state, no stable solution, or many.
+
+    Examples
+    --------
+    >>> from structural.reinsurance import solve
+    >>> solution = solve(order=2)
+    >>> print(f"{solution.steady_state['urate']:.3f}")
+    0.095
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
+    """
     values = Parameters().replace(**parameters)
     return ReinsuranceSolution(values, member_state().solve(order, **values.to_dict()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReinsuranceSolution(Result):
-    """What `solve` returns. Each figure is computed when it is first asked for.
+    """A solved member state, as `solve` returns it. Levels are monthly, by variable name.
 
     Attributes
     ----------
+    parameters
+        The values that it was solved for.
     perturbation
         The general solution, with state space, Jacobians, paths, simulations and Euler errors.
         There `e` is always employment at the start of the month.
@@ -78,7 +110,7 @@ class ReinsuranceSolution(Result):
     def quarterly_sd(self) -> pd.Series:
         """100 times the standard deviations of the logs of quarterly averages, at order 1."""
         sd = 100 * np.sqrt(np.diag(self._quarterly_covariance(0)))
-        return pd.Series(sd, pd.Index(CYCLICAL, name="variable"), name="quarterly_sd")
+        return pd.Series(sd, pd.Index(_CYCLICAL, name="variable"), name="quarterly_sd")
 
     @cached_property
     def quarterly_correlation(self) -> pd.DataFrame:
@@ -86,23 +118,37 @@ class ReinsuranceSolution(Result):
         covariance, sd = self._quarterly_covariance(0), self.quarterly_sd.to_numpy() / 100
         sd = np.where(sd > 0, sd, np.nan)
         own = np.diag(self._quarterly_covariance(1)) / sd**2
-        rows = pd.Index([*CYCLICAL, "autocorrelation"], name="variable")
-        return pd.DataFrame(np.vstack([covariance / np.outer(sd, sd), own]), rows, CYCLICAL)
+        rows = pd.Index([*_CYCLICAL, "autocorrelation"], name="variable")
+        return pd.DataFrame(np.vstack([covariance / np.outer(sd, sd), own]), rows, _CYCLICAL)
 
     @property
     def cost_of_cycles_percent(self) -> float:
         """How far mean welfare falls short of the steady state's, in percent of consumption."""
         return float(100 * (self.steady_state["W"] - self.mean["W"]))
 
+    @property
+    def headline(self) -> str:
+        """The cost of business cycles."""
+        order = self.perturbation.order
+        if order == 1:
+            return "At order 1 risk has no cost, and means are the steady state."
+        return (
+            f"At order {order}, cycles cost {self.cost_of_cycles_percent:.3f}% of consumption. "
+            "That figure may not settle as the order rises: `ri gain` checks it globally."
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """That the federal budget is not balanced, if so."""
+        budget = self.mean["PV"] / self.steady_state["gdp"]
+        unbalanced = (
+            f"The federal budget is not balanced: net transfers average {budget:.3%} of GDP. "
+            "`ri gain` finds the tau_F that balances it."
+        )
+        return [unbalanced] if abs(budget) > 1e-5 else []
+
     def summary(self) -> Summary:
         """Return the cost of cycles, the main variables and their quarterly moments."""
-        order, budget = self.perturbation.order, self.mean["PV"] / self.steady_state["gdp"]
-        lead = "At order 1 risk has no cost, and means are the steady state."
-        if order > 1:
-            lead = (
-                f"At order {order}, cycles cost {self.cost_of_cycles_percent:.3f}% of consumption. "
-                "That figure may not settle as the order rises: `ri gain` checks it globally."
-            )
         levels = self.tidy().set_index("variable").loc[list(LABELS)].iloc[:, :3].round(12)
         levels.index = pd.Index(
             [f"{label}, {name}" for name, label in LABELS.items()], name="Variable"
@@ -114,13 +160,9 @@ class ReinsuranceSolution(Result):
             "Autocorrelation": correlation.loc["autocorrelation"],
             "Correlation with GDP": correlation.loc["gdp"],
         }
-        unbalanced = (
-            f"The federal budget is not balanced: net transfers average {budget:.3%} of GDP. "
-            "`ri gain` finds the tau_F that balances it."
-        )
         return Summary(
             "A member state with unemployment reinsurance",
-            lead,
+            self.headline,
             [
                 Table("Monthly levels", levels, "At rest: steady states, risk, but no shock.", 5),
                 Table(
@@ -129,11 +171,11 @@ class ReinsuranceSolution(Result):
                     "Logs of quarterly averages, at order 1.",
                 ),
             ],
-            [unbalanced] if abs(budget) > 1e-5 else [],
+            self.cautions,
         )
 
     def tidy(self) -> pd.DataFrame:
-        """Return a row for each variable."""
+        """Return `steady_state`, `mean`, `at_rest` and `quarterly_sd` for each `variable`."""
         columns = [self.steady_state, self.mean, self.at_rest, self.quarterly_sd]
         return pd.concat(columns, axis=1).rename_axis("variable").reset_index()
 
@@ -151,8 +193,8 @@ class ReinsuranceSolution(Result):
         space = self.perturbation.state_space
         motion, impact = space.transition.to_numpy(), space.impact.to_numpy()
         logs = (
-            space.observation.loc[CYCLICAL].to_numpy()
-            / self.steady_state[CYCLICAL].to_numpy()[:, None]
+            space.observation.loc[_CYCLICAL].to_numpy()
+            / self.steady_state[_CYCLICAL].to_numpy()[:, None]
         )
         variance = solve_discrete_lyapunov(motion, impact @ impact.T)
         total = np.zeros_like(variance)

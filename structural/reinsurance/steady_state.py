@@ -14,7 +14,7 @@ from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
 # unemployment also lowers later payouts, which leaves only a part of the marginal payout.
 # The paper's (28) also takes the marginal payout from tau_xi. A layoff does not change this
 # month's payout, and both the planner's conditions and direct maximisation reject that term.
-PROPOSITION_1 = """
+_PROPOSITION_1 = """
 Omega    = eta / gamma * (1 - gamma) / (1 - eta)
 zeta     = psi_s / (f * (1 - s)) * u / (xi * e + u) * (ce - cu)
 marginal = (phi1 + 2 * phi2 * gap + 3 * phi3 * gap^2 + 4 * phi4 * gap^3)
@@ -44,7 +44,7 @@ class SteadyStateTargets:
     unemployment_rate
         Searchers as a share of the labour force.
     job_finding_rate, job_filling_rate
-        Monthly chances that an unemployed worker finds a job, and that a vacancy is filled.
+        Monthly probabilities that an unemployed worker finds a job, and that a vacancy is filled.
     gdp_share
         GDP as a share of output, the rest being the cost of keeping matches.
     """
@@ -66,6 +66,30 @@ def match_steady_state(
 
     The targets describe autarky, so a federal scheme in `parameters` is kept but plays no part.
     `u_ref` becomes the steady state's unemployment.
+
+    Parameters
+    ----------
+    parameters
+        Values for all that is not fitted; the euro area's by default.
+    targets
+        The euro area's by default.
+
+    Returns
+    -------
+    Parameters
+        A copy with kappa, chi, mu, h, b, tau_xi, tau_v and u_ref set.
+
+    Raises
+    ------
+    NoSolutionError
+        If no steady state meets the targets.
+
+    Examples
+    --------
+    >>> from structural.reinsurance import SteadyStateTargets, match_steady_state, solve
+    >>> fitted = match_steady_state(targets=SteadyStateTargets(unemployment_rate=0.08))
+    >>> print(f"{solve(1, **fitted.to_dict()).steady_state['urate']:.4f}")
+    0.0800
     """
     parameters, targets = parameters or Parameters(), targets or SteadyStateTargets()
     given = _without(parameters, (*_FITTED, *SCHEME)) | vars(targets)
@@ -93,6 +117,16 @@ def duration_elasticity(parameters: Parameters | None = None) -> float:
     """Return the elasticity of a spell's length to benefits, with market conditions held fixed.
 
     It is `(1 - s) f beta / psi_s / (1 - beta (1 - xi) (1 - s f))`, in the steady state.
+
+    Parameters
+    ----------
+    parameters
+        The member state; the euro area by default.
+
+    Returns
+    -------
+    float
+        The percent by which a spell lengthens when benefits rise by one percent.
     """
     parameters = parameters or Parameters()
     steady = member_state().steady_state(**parameters.to_dict())
@@ -106,9 +140,9 @@ def _without(parameters: Parameters, names: tuple[str, ...]) -> dict[str, float]
 
 @cache
 def _target_model() -> Model:
-    return extended_model(PROPOSITION_1 + _TARGETS, _FITTED, **asdict(SteadyStateTargets()))
+    return extended_model(_PROPOSITION_1 + _TARGETS, _FITTED, **asdict(SteadyStateTargets()))
 
 
 @cache
 def _policy_model() -> Model:
-    return extended_model(PROPOSITION_1, INSTRUMENTS)
+    return extended_model(_PROPOSITION_1, INSTRUMENTS)

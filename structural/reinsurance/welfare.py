@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from fiscalunion.errors import InputError, check_between, check_count
 from fiscalunion.seeds import MAX_SEED
-from structural.reinsurance.accuracy import check
+from structural.reinsurance.accuracy import check_accuracy
 from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
 from structural.reinsurance.parameters import Parameters
 from structural.reinsurance.results import BestScheme, SchemeGain
 from structural.reinsurance.search import search
 
-MAX_SLOPE = 200.0
+_MAX_SLOPE = 200.0
 
 
 def best_response(
@@ -20,10 +20,24 @@ def best_response(
 
     The state takes the scheme in `parameters`, and its tau_F, as given. The optimum is the local
     one that is connected to the policies of Proposition 1.
+
+    Parameters
+    ----------
+    parameters
+        The member state and the scheme; the euro area in autarky by default.
+    adjust
+        What the state sets: "none", "benefits" (b), "taxes" (tau_xi and tau_v) or "all".
+    transition
+        Count welfare from the steady state of autarky, not as a long-run mean.
+
+    Returns
+    -------
+    Parameters
+        A copy, with those instruments at their best at order 4.
     """
     parameters = parameters or Parameters()
-    union = EquilibriumSolver(parameters, Regime(adjust=adjust, transition=transition))
-    return union.respond(parameters).parameters
+    solver = EquilibriumSolver(parameters, Regime(adjust=adjust, transition=transition))
+    return solver.respond(parameters).parameters
 
 
 def welfare_gain(
@@ -40,6 +54,8 @@ def welfare_gain(
 
     Parameters
     ----------
+    parameters
+        The member state and the scheme, such as `Parameters(phi1=2)`.
     adjust
         What member states set in their own interest, in autarky and under the scheme: "none",
         "benefits" (b), "taxes" (tau_xi and tau_v) or "all".
@@ -49,11 +65,31 @@ def welfare_gain(
         States set those instruments anew each month, as timeless Ramsey planners.
     seed
         For the simulation along which Euler errors are measured.
+
+    Returns
+    -------
+    SchemeGain
+        `welfare_gain_percent`, in percent of lifetime consumption, with both `economies` and
+        the `accuracy` of the gain.
+
+    Examples
+    --------
+    >>> from structural.reinsurance import Parameters, welfare_gain
+    >>> result = welfare_gain(Parameters(sigma=0.002, phi1=1, indexed=False))
+    >>> result.welfare_gain_percent > 0, result.accuracy.checked
+    (True, True)
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
     """
-    union = _union(parameters, adjust, transition, cyclical, seed)
-    autarky = union.autarky()
-    outcome = union.settle(parameters)
-    return SchemeGain(union, autarky, outcome, check(union, autarky, outcome, seed), seed)
+    solver = _solver(parameters, adjust, transition, cyclical, seed)
+    autarky = solver.autarky()
+    outcome = solver.settle(parameters)
+    return SchemeGain(
+        solver, autarky, outcome, check_accuracy(solver, autarky, outcome, seed), seed
+    )
 
 
 def optimize(
@@ -67,20 +103,52 @@ def optimize(
 ) -> BestScheme:
     """Find the quartic federal scheme that gains most over autarky, at order 4, and check it.
 
-    `parameters.indexed` says which gap it pays on; any scheme in `parameters` is replaced.
-    `max_slope` bounds the payout per unit of the gap. The other options are `welfare_gain`'s.
+    Parameters
+    ----------
+    parameters
+        The member state; the euro area by default. `indexed` says which gap the scheme pays on.
+        Any scheme in it is replaced.
+    adjust
+        What member states set in their own interest, in autarky and under the scheme: "none",
+        "benefits" (b), "taxes" (tau_xi and tau_v) or "all".
+    transition
+        Count welfare and the budget from the steady state of autarky, not as long-run means.
+    cyclical
+        States set those instruments anew each month, as timeless Ramsey planners.
+    max_slope
+        The largest slope of a linear scheme, below 200. At a slope of one, each further person
+        out of work brings the state one worker's output.
+    seed
+        For the simulation along which Euler errors are measured.
+
+    Returns
+    -------
+    BestScheme
+        All that `welfare_gain` gives, with the `flat_range` of slopes and `notes` on the search.
+
+    Examples
+    --------
+    >>> from structural.reinsurance import Parameters, optimize
+    >>> best = optimize(Parameters(sigma=0.002, indexed=False), max_slope=1)
+    >>> best.welfare_gain_percent > 0
+    True
+
+    References
+    ----------
+    Ignaszak, M., P. Jung and K. Kuester (2020). Federal unemployment reinsurance and local
+    labor-market policies. IZA Discussion Paper 13886.
     """
-    check_between("max_slope", max_slope, 0, MAX_SLOPE)
-    union = _union(parameters or Parameters(), adjust, transition, cyclical, seed)
-    if union.baseline.sigma == 0:
+    check_between("max_slope", max_slope, 0, _MAX_SLOPE)
+    solver = _solver(parameters or Parameters(), adjust, transition, cyclical, seed)
+    if solver.baseline.sigma == 0:
         raise InputError("With sigma zero there is no risk to insure. Give it a positive value.")
-    autarky = union.autarky()
-    found = search(union, autarky, float(max_slope))
-    accuracy = check(union, autarky, found.best, seed)
-    return BestScheme(union, autarky, found.best, accuracy, seed, found)
+    autarky = solver.autarky()
+    found = search(solver, autarky, float(max_slope))
+    accuracy = check_accuracy(solver, autarky, found.best, seed)
+    return BestScheme(solver, autarky, found.best, accuracy, seed, found)
 
 
-def _union(
+def _solver(
     parameters: Parameters, adjust: str, transition: bool, cyclical: bool, seed: int
 ) -> EquilibriumSolver:
     check_count("The seed", seed, 0, MAX_SEED)

@@ -59,6 +59,8 @@ def test_the_rules_gain_is_that_of_two_solutions_with_a_balanced_budget(federati
     assert comparison.tidy()["checked"].all()
     assert "rough sizes" not in repr(comparison)
     assert "missed some of its targets" in dataclasses.replace(comparison, exact=False).verdict
+    assert "missed some" in dataclasses.replace(comparison, exact=False).cautions[-1]
+    assert "missed some" not in " ".join(comparison.cautions)
 
 
 def test_a_gain_that_is_not_confirmed_is_quoted_with_its_check(comparison):
@@ -81,6 +83,7 @@ def test_the_federations_sections_name_the_limits(federation, comparison):
 def test_absurd_shocks_get_no_welfare_figure():
     absurd = calibrate_growth({"n_sd": 30, "w_sd": 24, "n_persistence": 0.94}, **US)
     assert "too large to believe" in absurd.verdict
+    assert "too large to believe" in absurd.cautions[0]
     with pytest.raises(NoSolutionError, match="cannot measure welfare"):
         compare_policies(absurd)
 
@@ -105,5 +108,7 @@ def test_the_european_study_stands_without_a_scheme(moments):
     assert json.loads(json.dumps(study.to_dict()))["best_scheme"] == {"taxes": None}
     assert "gives no best scheme" in european_page(study).answer
     assert "cannot measure welfare" in study.notes[0]
+    assert study.cautions[0] == study.notes[0]
+    assert study.headline == study.answer
     with pytest.raises(InputError, match="Did you mean 'benefits'"):
         european_study(moments, adjust=["benefit"])

@@ -58,6 +58,8 @@ def test_a_country_without_a_series_is_left_out_of_its_mean_and_named():
     with pytest.warns(FiscalUnionWarning) as caught:
         moments = BusinessCycles(frame, POPULATION).fit()
     assert "y leave out DE" in str(caught[0].message)
+    assert {str(warning.message) for warning in caught} <= set(moments.cautions)
+    assert f"GDP {moments.sd['y']:.1f}%" in moments.headline
     greek, french = (signal.detrend(logs(country, "y")).std(ddof=1) for country in ("EL", "FR"))
     assert moments.sd["y"] == pytest.approx(0.25 * greek + 0.75 * french)
     assert moments.to_dict()["sd"]["c"] is None

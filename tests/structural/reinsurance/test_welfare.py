@@ -4,7 +4,7 @@ import pytest
 from fiscalunion import InputError, NoSolutionError
 from structural.reinsurance import Parameters, best_response, optimize, solve, welfare_gain
 from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
-from structural.reinsurance.global_solution import StateGrid, productivity_chain, solve_globally
+from structural.reinsurance.global_solution import StateGrid, productivity_chain, solve_on_grid
 from structural.reinsurance.parameters import INSTRUMENTS
 from structural.reinsurance.search import search
 from structural.reinsurance.steady_state import steady_state_policy
@@ -48,19 +48,19 @@ def test_the_ramsey_steady_state_is_proposition_1(indexed):
 
 
 def test_an_outcome_balances_the_budget_and_leaves_no_better_policy():
-    union = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
-    outcome = union.settle(Parameters(phi1=0.1))
+    solver = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
+    outcome = solver.settle(Parameters(phi1=0.1))
     values = outcome.parameters.to_dict()
-    assert union.evaluate(values)[1] == pytest.approx(0, abs=1e-8)
+    assert solver.evaluate(values)[1] == pytest.approx(0, abs=1e-8)
     for change in (-1e-4, 1e-4):
-        assert union.evaluate(values | {"b": values["b"] + change})[0] < outcome.welfare
+        assert solver.evaluate(values | {"b": values["b"] + change})[0] < outcome.welfare
 
 
 @pytest.mark.parametrize("start", [None, {"a": 0, "e": 0.9, "u_avg": 0.092}])
 def test_with_small_shocks_the_global_solution_is_the_perturbation(start):
     parameters = Parameters(sigma=0.002, phi1=2, phi2=10, rule_w=-0.05)
     found, expansion = (
-        solve_globally(parameters, start, floor=0.7),
+        solve_on_grid(parameters, start, floor=0.7),
         solve(6, **parameters.to_dict()),
     )
     averages = [found.average("utility"), found.average("net")]
@@ -87,12 +87,14 @@ def test_best_scheme_with_fixed_policies_is_the_papers_but_fails_the_check():
     assert table.loc["global_euler_mean"].max() < 1e-4
     assert not best.accuracy.checked
     assert "floor" in best.accuracy.verdict
+    assert best.cautions == [best.accuracy.verdict, *best.notes]
+    assert best.headline.startswith("The best plain scheme gains 0.3")
     assert set(best.tidy().columns) == {"measure", "autarky", "scheme"}
 
 
 def test_curvature_adds_to_the_best_linear_scheme_on_the_transition():
-    union = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
-    found = search(union, union.autarky(), 0.25)
+    solver = EquilibriumSolver(Parameters(), Regime(adjust="benefits", transition=True))
+    found = search(solver, solver.autarky(), 0.25)
     assert found.best.welfare > found.linear.welfare + 1e-5
     assert found.flat_range[0] < found.linear.parameters.phi1 < found.flat_range[1]
 
@@ -116,6 +118,7 @@ def test_a_planner_is_checked_by_projection():
     )
     assert result.welfare_gain_percent < -0.01
     assert abs(result.accuracy.gap_percent) < 0.005
+    assert result.cautions == []
 
 
 def test_refusals():
