@@ -1,17 +1,51 @@
-"""Released names, arguments and flags keep working."""
-
-import json
+"""Released names, arguments, members and flags keep working."""
 
 import pytest
 
-from tests.surface import API, PACKAGES, RECORD, api_page, surface
+from tests.surface import (
+    API,
+    PACKAGES,
+    api_page,
+    broken_calls,
+    broken_promises,
+    extended,
+    read_record,
+    surface,
+)
 
 
 def test_nothing_that_was_released_has_gone():
-    today, released = surface(), json.loads(RECORD.read_text("utf-8"))
-    assert released.keys() <= today.keys()
-    gone = {name: set(parts) - set(today[name]) for name, parts in released.items()}
-    assert {name: parts for name, parts in gone.items() if parts} == {}
+    record = read_record()
+    assert broken_promises(record, surface(record)) == {}
+
+
+@pytest.mark.parametrize(
+    ("today", "is_broken"),
+    [
+        ("a b= * c=", False),
+        ("a= b= d= c= * e=", False),
+        ("b= a * c=", True),
+        ("a d= b= * c=", True),
+        ("a * b= c=", True),
+        ("a b * c=", True),
+        ("a b=", True),
+        ("a b= * c= d", True),
+    ],
+)
+def test_arguments_may_grow_only_so_that_old_calls_fit(today, is_broken):
+    assert bool(broken_calls(["a", "b=", "*", "c="], today.split())) == is_broken
+
+
+def test_recording_only_adds():
+    record = {"f": ["a"], "g": ["a"], "h": [], "C attributes": ["x", "y"]}
+    today = {"f": ["a", "b="], "g": ["b"], "k": [], "C attributes": ["x"]}
+    assert broken_promises(record, today).keys() == {"g", "h", "C attributes"}
+    assert extended(record, today) == record | {"f": ["a", "b="], "k": []}
+
+
+def test_a_received_class_is_found_under_any_name():
+    today = surface({"Earlier from": ["empirics.CoxModel.fit"]})
+    assert "covariance" in today["Earlier attributes"]
 
 
 @pytest.mark.parametrize("package", PACKAGES)

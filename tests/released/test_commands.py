@@ -1,0 +1,69 @@
+"""Each command still gives the keys, files and numbers that it gave when it was released."""
+
+from fnmatch import fnmatchcase
+
+import pytest
+
+from tests.released.cases import CASES, output
+from tests.released.differences import CORRECTED, LOOSE, ROUNDING
+from tests.released.pins import TEXT, condensed, flatten, keys, recorded
+
+
+def covers(pattern, name):
+    """Match with `*` as the only wildcard, since paths hold brackets."""
+    return fnmatchcase(name, pattern.replace("[", "[[]"))
+
+
+def moved_values(case, released, today):
+    """Map each pinned path whose value differs, and was not corrected, to both values."""
+    moved, today = {}, flatten(today)
+    for path, was in flatten(released).items():
+        name, now = f"{case}:{path}", today.get(path, ...)
+        if any(covers(pattern, name) for pattern in CORRECTED):
+            continue
+        if was == TEXT:
+            same = isinstance(now, str)
+        elif was == {}:
+            same = True  # It may gain entries.
+        elif isinstance(was, float):
+            loose = (bounds for pattern, bounds in LOOSE.items() if covers(pattern, name))
+            bounds = next(loose, ROUNDING)
+            same = bounds is None or now == pytest.approx(was, **bounds)
+        else:
+            same = now == was or any(LOOSE[key] is None for key in LOOSE if covers(key, name))
+        if not same:
+            moved[path] = (was, now)
+    return moved
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_keys(case):
+    assert keys(recorded(case)["output"]) - keys(condensed(case)) == set()
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "--out" in CASES[case]])
+def test_files(case):
+    assert set(recorded(case)["wrote"]) - set(output(case)["wrote"]) == set()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_values(case):
+    moved = moved_values(case, recorded(case)["output"], condensed(case))
+    lines = [f"{case}:{path} was {was!r}, and is {now!r}" for path, (was, now) in moved.items()]
+    if lines:
+        pytest.fail("\n".join([*lines, "If that is a correction, say so in differences.py."]))
+
+
+def test_each_declared_difference_names_a_pinned_value():
+    names = [f"{case}:{path}" for case in CASES for path in flatten(recorded(case)["output"])]
+    for pattern in (*CORRECTED, *LOOSE):
+        assert any(covers(pattern, name) for name in names), pattern
+    assert all(CORRECTED.values()), "Give each correction its reason."
+
+
+def test_only_a_declared_correction_may_move_a_value(monkeypatch):
+    released = {"a": {"[0]": 1.0, "[1]": 2.0}, "count": 3, "note": TEXT, "gone": None}
+    today = {"a": {"[0]": 1.0001, "[1]": 2.0000001}, "count": 4, "note": None, "new": 1}
+    assert moved_values("x", released, today).keys() == {"a[0]", "count", "note", "gone"}
+    monkeypatch.setitem(CORRECTED, "x:a[0]", "It was wrong.")
+    assert moved_values("x", released, today).keys() == {"count", "note", "gone"}
