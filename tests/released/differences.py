@@ -22,6 +22,8 @@ LOOSE = {
     "*.range.intervals*": None,
     "*.range.peaks*": None,
     "*.range.profile*": None,
+    # Each draw searches for a fixed point, and whether it finds one can follow rounding.
+    "*.iv_shocks.bootstrap.*": None,
     # These rest on the likelihood's maximum, which is found to the optimiser's tolerance.
     "run_*.counterfactual.tests*": {"rel": 2e-3, "abs": 1e-3},
     "counterfactual_budget:printed.tests*": {"rel": 2e-3, "abs": 1e-3},
