@@ -1,4 +1,7 @@
-"""What the three estimators share: a pooled fit beside a fit by age group, and its checks."""
+"""What the three regressions by age share: their sample, their fits and their result.
+
+Each is fitted twice, with one effect for all ages and with one for each age group.
+"""
 
 from __future__ import annotations
 
@@ -15,144 +18,16 @@ from scipy import stats
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, warn
 from fiscalunion.results import Result, Summary, Table, plain
 
-# Turns a user's frame into the sample of a regression by age group.
-
-
 AgeGroups = Sequence[tuple[int, int]]
 
 DEFAULT_GROUPS = ((20, 40), (41, 60))
-POOLED = "all"
+_POOLED = "all"
 
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The complete rows that fall in an age group, and a count of the others.
-
-    `rows` has the estimator's own columns, `group` and `weight`. The user's controls and fixed
-    effects are renamed, so that no name of theirs is ever parsed as part of a formula.
-    """
-
-    rows: pd.DataFrame
-    controls: list[str]
-    effects: list[str]
-    left_out: dict[str, int]
-
-    @classmethod
-    def of(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        labels: Sequence[str],
-        numbers: Sequence[str],
-        age_groups: AgeGroups,
-        controls: Sequence[str],
-        effects: Sequence[str],
-        weights: str | None,
-    ) -> Sample:
-        """Check `frame`, which needs `age` and the columns in `labels` and `numbers`."""
-        controls, effects = _as_list(controls), _as_list(effects)
-        weighted = [weights] if weights else []
-        _require_columns(frame, ["age", *labels, *numbers, *controls, *effects, *weighted])
-        own_controls = {f"control_{i}": name for i, name in enumerate(controls)}
-        own_effects = {f"effect_{i}": name for i, name in enumerate(effects)}
-        rows = pd.DataFrame(
-            {name: frame[name].array for name in labels}
-            | {own: frame[name].array for own, name in own_effects.items()}
-            | {name: _numbers(frame, name) for name in ("age", *numbers)}
-            | {own: _numbers(frame, name) for own, name in own_controls.items()}
-            | {"weight": _numbers(frame, weights) if weights else 1.0}
-        )
-        complete = rows.notna().all(axis=1)
-        if not complete.all():
-            warn(f"Left out {(~complete).sum():,} of {len(rows):,} rows, which lack a value.")
-        rows["group"] = _group_of(rows["age"], age_groups)
-        grouped = rows["group"].notna()
-        left_out = {
-            "lack a value": int((~complete).sum()),
-            "are outside the age groups": int((complete & ~grouped).sum()),
-        }
-        rows = rows[complete & grouped]
-        require_positive(rows, "weight")
-        sizes = rows["group"].value_counts()
-        if empty := list(sizes.index[sizes == 0]):
-            raise InputError(f"No complete row has an age in {empty[0]}. Change age_groups.")
-        return cls(rows, list(own_controls), list(own_effects), left_out)
-
-    @property
-    def groups(self) -> list[str]:
-        """The labels of the age groups, youngest first."""
-        return list(self.rows["group"].cat.categories)
-
-
-def by_group(values: pd.Series, group: pd.Series, stem: str) -> pd.DataFrame:
-    """Split `values` into one column for each age group, which is zero outside that group."""
-    return pd.DataFrame(
-        {f"{stem}_{i}": values * (group == label) for i, label in enumerate(group.cat.categories)}
-    )
-
-
-def require_positive(rows: pd.DataFrame, column: str) -> None:
-    """Refuse a zero or negative value, naming its row in the user's frame."""
-    refuse_rows(rows[column] <= 0, f"{column} must be above zero")
-
-
-def require_indicator(rows: pd.DataFrame, column: str) -> None:
-    """Refuse anything but 0 and 1."""
-    refuse_rows(~rows[column].isin([0, 1]), f"{column} must be 0 or 1")
-
-
-def require_unique(rows: pd.DataFrame, keys: Sequence[str]) -> None:
-    """Refuse two rows with the same keys."""
-    refuse_rows(rows.duplicated(list(keys)), f"Each ({', '.join(keys)}) must appear once")
-
-
-def refuse_rows(wrong: pd.Series, rule: str) -> None:
-    """Refuse the rows that break `rule`. The index of `wrong` holds their positions."""
-    if wrong.any():
-        raise InputError(
-            f"{rule}, but see data row {list_some(wrong.index[wrong] + 1)}. Mend or remove them."
-        )
-
-
-def _as_list(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
-def _require_columns(frame: pd.DataFrame, columns: Sequence[str]) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
-    if absent := [name for name in columns if name not in frame.columns]:
-        raise InputError(
-            f"The frame has no column {list_some(absent)}. Its columns are "
-            f"{list_some(frame.columns, 15)}. Add it, or rename yours."
-        )
-
-
-def _numbers(frame: pd.DataFrame, column: str) -> pd.Series:
-    given = frame[column].reset_index(drop=True)
-    values = pd.to_numeric(given, errors="coerce").astype(float)
-    refuse_rows(given.notna() & ~np.isfinite(values), f"{column} must hold numbers")
-    return values
-
-
-def _group_of(age: pd.Series, age_groups: AgeGroups) -> pd.Series:
-    try:
-        ranges = sorted((first, last) for first, last in age_groups)
-    except (TypeError, ValueError):
-        ranges = []
-    if not ranges:
-        raise InputError(f"age_groups takes pairs such as {DEFAULT_GROUPS}, not {age_groups!r}.")
-    for first, last in ranges:
-        check_count("The first age of a group", first, 0, 120)
-        check_count("The last age of a group", last, first, 120)
-    for earlier, later in itertools.pairwise(ranges):
-        if later[0] <= earlier[1]:
-            raise InputError(f"The age groups {earlier} and {later} overlap. Both ends count.")
-    spans = pd.IntervalIndex.from_tuples([(first, last + 1) for first, last in ranges], "left")
-    return pd.cut(age, spans).cat.rename_categories([f"{first}-{last}" for first, last in ranges])
-
-
-# The result that every regression by age group gives.
+_FEW_CLUSTERS = 20
+_WEAK_F = 10
+_ABSORPTION_TOLERANCE = 1e-10
+# A regressor with less than this share of its length left, after the others, is collinear.
+_COLLINEAR = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,18 +57,43 @@ class AgeEffects(Result):
     left_out: Mapping[str, int]
 
     @property
+    def headline(self) -> str:
+        """The effect at all ages with its interval, and in each age group."""
+        coef, low, high = self.estimates.loc[_POOLED, ["coef", "low", "high"]]
+        groups = (f"{own:.2f} at {ages}" for ages, own in self.estimates["coef"].iloc[1:].items())
+        return (
+            f"{self.title}: {coef:.2f}, with a 95% interval from {low:.2f} to {high:.2f}. "
+            f"By age it is {', '.join(groups)}."
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """The rows left out, and whether the clusters are few or the instruments weak."""
+        left_out = [f"{count:,} rows {why}." for why, count in self.left_out.items() if count]
+        return [*left_out, *self._warnings()]
+
+    def _warnings(self) -> list[str]:
+        found, strength = [], self.estimates.get("first_stage_f")
+        if self.clusters < _FEW_CLUSTERS:
+            few = f"There are only {self.clusters} clusters."
+            found.append(f"{few} Below {_FEW_CLUSTERS}, errors run too small.")
+        if strength is not None and strength.min() < _WEAK_F:
+            found.append(f"The lags are weak instruments (first-stage F of {strength.min():.1f}).")
+        return found
+
+    @property
     def equality_p_value(self) -> float:
         """The p-value of an F test that all age groups share one effect; NaN for one group."""
         contrasts = np.diff(np.eye(len(self.covariance)), axis=0)
         if not 0 < len(contrasts) < self.clusters:
             return np.nan
-        gaps = contrasts @ self.estimates["coef"].drop(POOLED).to_numpy()
+        gaps = contrasts @ self.estimates["coef"].drop(_POOLED).to_numpy()
         wald = gaps @ np.linalg.solve(contrasts @ self.covariance.to_numpy() @ contrasts.T, gaps)
         return float(stats.f.sf(wald / len(gaps), len(gaps), self.clusters - 1))
 
     def summary(self) -> Summary:
-        """Return the estimates, the test of equality and the rows left out."""
-        notes = [f"{count:,} rows {why}." for why, count in self.left_out.items() if count]
+        """Return the estimates, the test of equality and the cautions."""
+        notes = self.cautions
         if np.isfinite(p_value := self.equality_p_value):
             notes.insert(0, f"Test that the effect is the same at all ages: p = {p_value:.3g}.")
         table = Table(
@@ -204,7 +104,7 @@ class AgeEffects(Result):
         return Summary(self.title, self.method, [table], notes)
 
     def tidy(self) -> pd.DataFrame:
-        """Return one row for each age group."""
+        """Return `estimates`, with `age` as a column."""
         return self.estimates.reset_index()
 
     def to_dict(self) -> dict[str, Any]:
@@ -218,26 +118,125 @@ class AgeEffects(Result):
         }
 
 
-# What the three estimators share: a pooled fit beside a fit by age group, and its checks.
+# From the user's frame to the sample.
 
 
-FEW_CLUSTERS = 20
-ABSORPTION_TOLERANCE = 1e-10
-# A regressor with less than this share of its length left, after the others, is collinear.
-COLLINEAR = 1e-6
+class AgeSample:
+    """The complete rows of a frame that fall in an age group, and a count of the others.
+
+    The frame needs `age`, and the columns in `labels`, `positive` and `indicators`. `rows` has
+    those, `group` and `weight`, and is indexed by position in the frame. The user's controls and
+    fixed effects are renamed, so that no name of theirs is ever parsed as part of a formula.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        age_groups: AgeGroups,
+        controls: Sequence[str],
+        effects: Sequence[str],
+        weights: str | None,
+        *,
+        labels: Sequence[str],
+        positive: Sequence[str],
+        indicators: Sequence[str] = (),
+        unique: Sequence[str] = (),
+    ) -> None:
+        own_controls, own_effects = _renamed(controls, "control"), _renamed(effects, "effect")
+        numbers = ["age", *positive, *indicators]
+        extra = [*own_controls.values(), *own_effects.values(), *([weights] if weights else [])]
+        _require_columns(frame, ["age", *labels, *positive, *indicators, *extra])
+        rows = pd.DataFrame(
+            {name: frame[name].array for name in labels}
+            | {own: frame[name].array for own, name in own_effects.items()}
+            | {name: _numbers(frame, name) for name in numbers}
+            | {own: _numbers(frame, name) for own, name in own_controls.items()}
+            | {"weight": _numbers(frame, weights) if weights else 1.0}
+        )
+        complete = rows.notna().all(axis=1)
+        if not complete.all():
+            warn(f"Left out {(~complete).sum():,} of {len(rows):,} rows, which lack a value.")
+        rows["group"] = _group_of(rows["age"], age_groups)
+        grouped = rows["group"].notna()
+        self.left_out = {
+            "lack a value": int((~complete).sum()),
+            "are outside the age groups": int((complete & ~grouped).sum()),
+        }
+        self.rows = rows = rows[complete & grouped]
+        self.controls, self.effects = list(own_controls), list(own_effects)
+        sizes = rows["group"].value_counts()
+        if empty := list(sizes.index[sizes == 0]):
+            raise InputError(f"No complete row has an age in {empty[0]}. Change age_groups.")
+        if unique:
+            _refuse_rows(rows.duplicated(unique), f"Each ({', '.join(unique)}) must appear once")
+        for column in ("weight", *positive):
+            _refuse_rows(rows[column] <= 0, f"{column} must be above zero")
+        for column in indicators:
+            _refuse_rows(~rows[column].isin([0, 1]), f"{column} must be 0 or 1")
+
+
+def _renamed(names: Sequence[str], stem: str) -> dict[str, str]:
+    listed = [names] if isinstance(names, str) else names
+    return {f"{stem}_{i}": name for i, name in enumerate(listed)}
+
+
+def _require_columns(frame: pd.DataFrame, columns: Sequence[str]) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
+    if absent := [name for name in columns if name not in frame.columns]:
+        raise InputError(
+            f"The frame has no column {list_some(absent)}. Its columns are "
+            f"{list_some(frame.columns, 15)}. Add it, or rename yours."
+        )
+
+
+def _numbers(frame: pd.DataFrame, column: str) -> pd.Series:
+    given = frame[column].reset_index(drop=True)
+    values = pd.to_numeric(given, errors="coerce").astype(float)
+    _refuse_rows(given.notna() & ~np.isfinite(values), f"{column} must hold numbers")
+    return values
+
+
+def _refuse_rows(wrong: pd.Series, rule: str) -> None:
+    """Refuse the rows that break `rule`. The index of `wrong` holds their positions."""
+    if wrong.any():
+        raise InputError(
+            f"{rule}, but see data row {list_some(wrong.index[wrong] + 1)}. Mend or remove them."
+        )
+
+
+def _group_of(age: pd.Series, age_groups: AgeGroups) -> pd.Series:
+    try:
+        ranges = sorted((first, last) for first, last in age_groups)
+    except (TypeError, ValueError):
+        ranges = []
+    if not ranges:
+        raise InputError(f"age_groups takes pairs such as {DEFAULT_GROUPS}, not {age_groups!r}.")
+    for first, last in ranges:
+        check_count("The first age of a group", first, 0, 120)
+        check_count("The last age of a group", last, first, 120)
+    for earlier, later in itertools.pairwise(ranges):
+        if later[0] <= earlier[1]:
+            raise InputError(f"The age groups {earlier} and {later} overlap. Both ends count.")
+    spans = pd.IntervalIndex.from_tuples([(first, last + 1) for first, last in ranges], "left")
+    return pd.cut(age, spans).cat.rename_categories([f"{first}-{last}" for first, last in ranges])
+
+
+# The fits.
 
 
 @dataclass(frozen=True, eq=False)
-class AgeCoefficients:
-    """The coefficients of interest, in the order of the age groups, and their covariance."""
+class AgeFit:
+    """A regression's coefficients and their covariance, of which `terms` are the age groups'."""
 
+    terms: pd.Index
     coef: pd.Series
     covariance: pd.DataFrame
     diagnostics: pd.DataFrame | None = None
 
 
 def estimate_by_age(
-    fit: Callable[[pd.Series], AgeCoefficients],
+    fit: Callable[[pd.Series], AgeFit],
     rows: pd.DataFrame,
     *,
     cluster: str,
@@ -249,13 +248,12 @@ def estimate_by_age(
     clusters = rows[cluster].nunique()
     if clusters < 3:
         raise InputError(f"Errors are clustered by {cluster}: give 3 or more, not {clusters}.")
-    if clusters < FEW_CLUSTERS:
-        warn(f"There are only {clusters} clusters. Below {FEW_CLUSTERS}, errors run too small.")
     group = rows["group"]
     labels = list(group.cat.categories)
-    separate, pooled = fit(group), fit(pd.Series(POOLED, rows.index, dtype="category"))
-    coef = np.concatenate([pooled.coef, separate.coef])
-    se = np.sqrt(np.concatenate([np.diag(pooled.covariance), np.diag(separate.covariance)]))
+    separate, pooled = fit(group), fit(pd.Series(_POOLED, rows.index, dtype="category"))
+    blocks = [own.covariance.loc[own.terms, own.terms].to_numpy() for own in (pooled, separate)]
+    coef = np.concatenate([own.coef[own.terms] for own in (pooled, separate)])
+    se = np.sqrt(np.concatenate([np.diag(block) for block in blocks]))
     margin = stats.t.ppf(0.975, clusters - 1) * se
     estimates = pd.DataFrame(
         {
@@ -265,13 +263,23 @@ def estimate_by_age(
             "high": coef + margin,
             "observations": [len(rows), *group.value_counts(sort=False)],
         },
-        index=pd.Index([POOLED, *labels], name="age"),
+        index=pd.Index([_POOLED, *labels], name="age"),
     )
     if separate.diagnostics is not None:
         diagnostics = pd.concat([pooled.diagnostics, separate.diagnostics])
         estimates = estimates.join(diagnostics.set_axis(estimates.index))
-    covariance = pd.DataFrame(separate.covariance.to_numpy(), labels, labels)
-    return AgeEffects(title, method, estimates, covariance, clusters, dict(left_out))
+    covariance = pd.DataFrame(blocks[1], labels, labels)
+    result = AgeEffects(title, method, estimates, covariance, clusters, dict(left_out))
+    for warning in result._warnings():
+        warn(warning)
+    return result
+
+
+def by_group(values: pd.Series, group: pd.Series, stem: str) -> pd.DataFrame:
+    """Split `values` into one column for each age group, which is zero outside that group."""
+    return pd.DataFrame(
+        {f"{stem}_{i}": values * (group == label) for i, label in enumerate(group.cat.categories)}
+    )
 
 
 def absorb(values: pd.DataFrame, rows: pd.DataFrame, effects: Sequence[str]) -> pd.DataFrame:
@@ -280,7 +288,7 @@ def absorb(values: pd.DataFrame, rows: pd.DataFrame, effects: Sequence[str]) -> 
 
     codes = np.column_stack([pd.factorize(rows[name])[0] for name in effects]).astype(np.uint64)
     left, converged = demean(
-        values.to_numpy(float), codes, rows["weight"].to_numpy(), tol=ABSORPTION_TOLERANCE
+        values.to_numpy(float), codes, rows["weight"].to_numpy(), tol=_ABSORPTION_TOLERANCE
     )
     if not converged:
         raise NoSolutionError("The fixed effects could not be absorbed. Use fewer of them.")
@@ -294,7 +302,7 @@ def require_variation(
     left = np.zeros(regressors.shape[1])
     pivots = np.abs(np.diag(np.linalg.qr(absorb(regressors, rows, effects), mode="r")))
     left[: len(pivots)] = pivots
-    flat = regressors.columns[left <= COLLINEAR * np.linalg.norm(regressors, axis=0)]
+    flat = regressors.columns[left <= _COLLINEAR * np.linalg.norm(regressors, axis=0)]
     if len(flat) and flat[0].startswith("control_"):
         raise InputError(
             f"Control number {int(flat[0].removeprefix('control_')) + 1} adds nothing to the "
@@ -316,7 +324,7 @@ def fixed_effects_fit(
     effects: Sequence[str],
     cluster: str,
     poisson: bool = False,
-) -> AgeCoefficients:
+) -> AgeFit:
     """Regress `outcome` on `terms` and `others` with pyfixest, and keep the former's part."""
     import pyfixest
 
@@ -333,6 +341,4 @@ def fixed_effects_fit(
             model = pyfixest.feols(formula, data, **options)
     names = model.coef().index
     covariance = pd.DataFrame(model._vcov, names, names)  # pyfixest has no public accessor.
-    return AgeCoefficients(
-        model.coef()[terms.columns], covariance.loc[terms.columns, terms.columns]
-    )
+    return AgeFit(terms.columns, model.coef(), covariance)

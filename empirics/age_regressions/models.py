@@ -1,8 +1,20 @@
-"""The elasticity of unemployment to benefits by age, from a panel of regions.
+"""Three regressions by age group, from the appendix of Michelacci and Ruffo (2015).
+
+Unemployment on benefits, by region r, period t and age a. Benefits may answer to unemployment,
+so their own lags can serve as instruments.
 
     log u[r, t, a] = beta[group of a] log b[r, t, a] + region + period + age + controls + error
 
-Benefits may answer to unemployment, so their own lags can serve as instruments.
+Consumption on unemployment, by person i and year t:
+
+    log c[i, t] = gamma[group] unemployed[i, t] + group + person + year + controls + error
+
+Leaving unemployment on severance pay s, by spell i and its week t:
+
+    hazard[i, t] = baseline[t, group] exp(beta[group] s[i] + delta[group] s[i] t + controls)
+
+A Poisson regression on one row for each spell and week at risk, with a fixed effect for each
+week, is Cox's model with Breslow's ties.
 """
 
 from __future__ import annotations
@@ -18,12 +30,10 @@ from empirics.age_regressions import fitting
 from empirics.age_regressions.fitting import (
     DEFAULT_GROUPS,
     AgeEffects,
+    AgeFit,
     AgeGroups,
-    Sample,
+    AgeSample,
     by_group,
-    require_indicator,
-    require_positive,
-    require_unique,
 )
 from fiscalunion.errors import (
     InputError,
@@ -32,13 +42,9 @@ from fiscalunion.errors import (
     check_count,
     list_some,
     unknown_name,
-    warn,
 )
 
-# The elasticity of unemployment to benefits by age, from a panel of regions.
-
-
-WEAK_F = 10
+MAX_SPELL_WEEKS = 5_000_000
 
 
 class UnemploymentByAge:
@@ -55,6 +61,23 @@ class UnemploymentByAge:
         Further numeric columns, and further columns of fixed effects.
     weights
         Column of the cells' weights, such as their population.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from empirics.age_regressions import UnemploymentByAge
+    >>> random = np.random.default_rng(0)
+    >>> grid = pd.MultiIndex.from_product([range(20), range(6), [30, 50]])
+    >>> cells = grid.to_frame(index=False, name=["region", "period", "age"])
+    >>> cells["benefit"] = random.lognormal(0, 0.3, 240)
+    >>> cells["unemployment"] = 0.05 * cells["benefit"] ** 0.5 * random.lognormal(0, 0.01, 240)
+    >>> UnemploymentByAge(cells).fit().estimates["coef"].round(1).to_dict()
+    {'all': 0.5, '20-40': 0.5, '41-60': 0.5}
+
+    References
+    ----------
+    Michelacci and Ruffo (2015), Optimal Life Cycle Unemployment Insurance, online appendix.
     """
 
     def __init__(
@@ -66,23 +89,32 @@ class UnemploymentByAge:
         effects: Sequence[str] = (),
         weights: str | None = None,
     ) -> None:
-        self._sample = Sample.of(
+        self._sample = AgeSample(
             cells,
+            age_groups,
+            controls,
+            effects,
+            weights,
             labels=["region", "period"],
-            numbers=["unemployment", "benefit"],
-            age_groups=age_groups,
-            controls=controls,
-            effects=effects,
-            weights=weights,
+            positive=["unemployment", "benefit"],
+            unique=["region", "period", "age"],
         )
         self._effects = ["region", "period", "age", *self._sample.effects]
         self._periods = pd.Index(cells["period"].dropna().unique())
-        require_unique(self._sample.rows, ["region", "period", "age"])
-        require_positive(self._sample.rows, "unemployment")
-        require_positive(self._sample.rows, "benefit")
 
     def fit(self, *, lags: Sequence[int] = ()) -> AgeEffects:
-        """Estimate by least squares, or by 2SLS with these `lags` of benefits as instruments."""
+        """Estimate by least squares, or by two-stage least squares.
+
+        Parameters
+        ----------
+        lags
+            Lags of the benefit, in periods, to use as instruments. With none, least squares.
+
+        Returns
+        -------
+        AgeEffects
+            The elasticity of unemployment to benefits, at all ages and in each group.
+        """
         rows, left_out = self._sample.rows, dict(self._sample.left_out)
         method = "Least squares"
         fit = partial(self._least_squares, rows)
@@ -92,7 +124,7 @@ class UnemploymentByAge:
             rows = rows.loc[lagged.index]
             method = f"Two-stage least squares (benefits at lag {list_some(lags)} as instruments)"
             fit = partial(self._instrumented, rows, lagged)
-        result = fitting.estimate_by_age(
+        return fitting.estimate_by_age(
             fit,
             rows,
             cluster="region",
@@ -100,11 +132,8 @@ class UnemploymentByAge:
             method=f"{method}, with region, period and age effects, clustered by region.",
             left_out=left_out,
         )
-        if lags and (weakest := result.estimates["first_stage_f"].min()) < WEAK_F:
-            warn(f"The lags are weak instruments (first-stage F of {weakest:.1f}).")
-        return result
 
-    def _least_squares(self, rows: pd.DataFrame, group: pd.Series) -> fitting.AgeCoefficients:
+    def _least_squares(self, rows: pd.DataFrame, group: pd.Series) -> AgeFit:
         terms = by_group(np.log(rows["benefit"]), group, "benefit")
         controls = rows[self._sample.controls]
         fitting.require_variation(controls.join(terms), rows, self._effects, "the benefit")
@@ -113,9 +142,7 @@ class UnemploymentByAge:
             rows, outcome, terms, controls, effects=self._effects, cluster="region"
         )
 
-    def _instrumented(
-        self, rows: pd.DataFrame, lagged: pd.DataFrame, group: pd.Series
-    ) -> fitting.AgeCoefficients:
+    def _instrumented(self, rows: pd.DataFrame, lagged: pd.DataFrame, group: pd.Series) -> AgeFit:
         # pyfixest takes one endogenous regressor, so it only absorbs the effects here.
         from linearmodels.iv import IV2SLS
 
@@ -138,11 +165,8 @@ class UnemploymentByAge:
         first = model.first_stage.diagnostics
         # With clustered errors linearmodels reports the Wald statistic, not yet divided.
         strength = first["f.stat"] / instruments.shape[1]
-        return fitting.AgeCoefficients(
-            model.params[terms.columns],
-            model.cov.loc[terms.columns, terms.columns],
-            pd.DataFrame({"first_stage_f": strength, "shea_r2": first["shea.rsquared"]}),
-        )
+        diagnostics = pd.DataFrame({"first_stage_f": strength, "shea_r2": first["shea.rsquared"]})
+        return AgeFit(terms.columns, model.params, model.cov, diagnostics)
 
     def _lagged_benefits(self, lags: Sequence[int]) -> pd.DataFrame:
         rows, periods = self._sample.rows, self._periods.sort_values()
@@ -164,11 +188,6 @@ class UnemploymentByAge:
         return pd.DataFrame(lagged, rows.index)
 
 
-# The fall in consumption in unemployment by age, from a panel of people.
-#
-# log c[i, t] = gamma[group] unemployed[i, t] + group + person + year + controls + error
-
-
 class ConsumptionLossByAge:
     """Log consumption on unemployment by age group, with errors clustered by person.
 
@@ -185,6 +204,23 @@ class ConsumptionLossByAge:
         Further numeric columns, and further columns of fixed effects.
     weights
         Column of survey weights.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from empirics.age_regressions import ConsumptionLossByAge
+    >>> random = np.random.default_rng(0)
+    >>> grid = pd.MultiIndex.from_product([range(40), range(5)])
+    >>> people = grid.to_frame(index=False, name=["person", "year"])
+    >>> people["age"], people["unemployed"] = 21 + people["person"], random.integers(2, size=200)
+    >>> people["consumption"] = random.lognormal(-0.1 * people["unemployed"], 0.01)
+    >>> ConsumptionLossByAge(people).fit().estimates["coef"].round(1).to_dict()
+    {'all': -0.1, '20-40': -0.1, '41-60': -0.1}
+
+    References
+    ----------
+    Michelacci and Ruffo (2015), Optimal Life Cycle Unemployment Insurance, online appendix.
     """
 
     def __init__(
@@ -196,24 +232,32 @@ class ConsumptionLossByAge:
         effects: Sequence[str] = (),
         weights: str | None = None,
     ) -> None:
-        self._sample = Sample.of(
+        self._sample = AgeSample(
             people,
+            age_groups,
+            controls,
+            effects,
+            weights,
             labels=["person", "year"],
-            numbers=["consumption", "unemployed"],
-            age_groups=age_groups,
-            controls=controls,
-            effects=effects,
-            weights=weights,
+            positive=["consumption"],
+            indicators=["unemployed"],
+            unique=["person", "year"],
         )
         self._effects = ["year", "group", *self._sample.effects]
-        require_unique(self._sample.rows, ["person", "year"])
-        require_positive(self._sample.rows, "consumption")
-        require_indicator(self._sample.rows, "unemployed")
 
     def fit(self, *, person_effects: Literal["fixed", "random"] = "fixed") -> AgeEffects:
         """Estimate with fixed or random effects for people.
 
-        Random effects are biased if those who lose their jobs consume less even when in work.
+        Parameters
+        ----------
+        person_effects
+            "fixed" or "random". Random effects are biased if those who lose their jobs consume
+            less even when in work.
+
+        Returns
+        -------
+        AgeEffects
+            The change in log consumption in unemployment, at all ages and in each group.
         """
         fits = {"fixed": self._fixed, "random": self._random}
         if person_effects not in fits:
@@ -237,14 +281,14 @@ class ConsumptionLossByAge:
         fitting.require_variation(controls.join(terms), rows, effects, "unemployment")
         return terms, controls
 
-    def _fixed(self, group: pd.Series) -> fitting.AgeCoefficients:
+    def _fixed(self, group: pd.Series) -> AgeFit:
         rows, effects = self._sample.rows, ["person", *self._effects]
         terms, controls = self._regressors(group, effects)
         return fitting.fixed_effects_fit(
             rows, np.log(rows["consumption"]), terms, controls, effects=effects, cluster="person"
         )
 
-    def _random(self, group: pd.Series) -> fitting.AgeCoefficients:
+    def _random(self, group: pd.Series) -> AgeFit:
         from linearmodels.panel import RandomEffects
 
         rows = self._sample.rows
@@ -257,20 +301,7 @@ class ConsumptionLossByAge:
             weights=rows["weight"].set_axis(index),
             check_rank=False,  # One set of effects may nest another; the terms are checked above.
         ).fit(cov_type="clustered", cluster_entity=True)
-        return fitting.AgeCoefficients(
-            model.params[terms.columns], model.cov.loc[terms.columns, terms.columns]
-        )
-
-
-# The effect of severance pay on leaving unemployment, by age.
-#
-#     hazard[i, t] = baseline[t, group] exp(beta[group] s[i] + delta[group] s[i] t + controls)
-#
-# Here s marks severance pay and t is the spell's week. A Poisson regression on one row for each
-# spell and week at risk, with a fixed effect for each week, is Cox's model with Breslow's ties.
-
-
-MAX_SPELL_WEEKS = 5_000_000
+        return AgeFit(terms.columns, model.params, model.cov)
 
 
 class SeveranceByAge:
@@ -292,6 +323,22 @@ class SeveranceByAge:
         Column of survey weights.
     cluster
         Column by which errors are clustered, such as the state; each spell by default.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from empirics.age_regressions import SeveranceByAge
+    >>> random = np.random.default_rng(0)
+    >>> spells = pd.DataFrame({"age": random.integers(20, 61, 400), "severance": [0, 1] * 200})
+    >>> spells["duration"] = random.geometric(0.2 - 0.1 * spells["severance"])
+    >>> result = SeveranceByAge(spells.assign(found_job=1)).fit()
+    >>> bool(result.estimates.loc["all", "high"] < 0)
+    True
+
+    References
+    ----------
+    Michelacci and Ruffo (2015), Optimal Life Cycle Unemployment Insurance, online appendix.
     """
 
     def __init__(
@@ -304,19 +351,17 @@ class SeveranceByAge:
         weights: str | None = None,
         cluster: str | None = None,
     ) -> None:
-        self._sample = Sample.of(
+        self._sample = AgeSample(
             spells,
+            age_groups,
+            controls,
+            effects,
+            weights,
             labels=[cluster] if cluster else [],
-            numbers=["duration", "found_job", "severance"],
-            age_groups=age_groups,
-            controls=controls,
-            effects=effects,
-            weights=weights,
+            positive=["duration"],
+            indicators=["found_job", "severance"],
         )
         rows = self._sample.rows
-        require_positive(rows, "duration")
-        require_indicator(rows, "found_job")
-        require_indicator(rows, "severance")
         self._clustered_by = cluster or "spell"
         self._spells = rows.assign(cluster=rows[cluster] if cluster else rows.index)
 
@@ -326,16 +371,21 @@ class SeveranceByAge:
         Parameters
         ----------
         censor_at
-            Spells that last longer count as unfinished at this week.
+            Spells that last longer count as unfinished at this week. None censors no spell.
         time_varying
             Let the effect change linearly over the spell, and report it at the spell's start.
+
+        Returns
+        -------
+        AgeEffects
+            The effect of severance pay on the log hazard, at all ages and in each group.
         """
         if censor_at is not None:
             check_between("censor_at", censor_at, 0)
         weeks = self._weeks_at_risk(np.inf if censor_at is None else censor_at)
         effects = ["risk_set", *self._sample.effects]
 
-        def fit(group: pd.Series) -> fitting.AgeCoefficients:
+        def fit(group: pd.Series) -> AgeFit:
             group = group.loc[weeks["spell"]].set_axis(weeks.index)
             terms = by_group(weeks["severance"], group, "severance")
             others = weeks[self._sample.controls]

@@ -1,9 +1,24 @@
-"""The Cox model, with terms that vary over the spell, strata, weights and clustered errors."""
+"""The Cox model of proportional hazards, and Kaplan-Meier curves.
+
+The model takes terms that vary over the spell, strata, weights and clustered errors.
+
+A *risk set* is one stratum at one time at which a spell ends, and a *row* is one spell in one
+risk set. Terms that are fixed over a spell are stored once for each spell, and only those that
+vary are stored for each row. So the usual cost, rows times terms squared, falls to spells times
+terms squared.
+
+With r = weight * exp(x'b), the l-th of d tied exits (l = 0, ..., d - 1) has the denominator
+
+    S = (sum of r over the risk set) - f * (sum of r over the d exits),
+
+where f = l / d for Efron's rule and 0 for Breslow's. Tied exits each carry their mean weight,
+as in R's survival package.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,26 +32,310 @@ from fiscalunion.errors import InputError, NoSolutionError, list_some, unknown_n
 from fiscalunion.numerics import Array, BoolArray, IntArray
 from fiscalunion.results import Result, Summary, Table, plain
 
-# Cox's partial likelihood, with its derivatives and score residuals.
-#
-# A *risk set* is one stratum at one time at which a spell ends, and a *row* is one spell in one
-# risk set. Terms that are fixed over a spell are stored once for each spell, and only those that
-# vary are stored for each row. So the usual cost, rows times terms squared, falls to spells times
-# terms squared.
-#
-# With r = weight * exp(x'b), the l-th of d tied exits (l = 0, ..., d - 1) has the denominator
-#
-#     S = (sum of r over the risk set) - f * (sum of r over the d exits),
-#
-# where f = l / d for Efron's rule and 0 for Breslow's. Tied exits each carry their mean weight,
-# as in R's survival package.
-
-
 MAX_ROWS = 30_000_000
+
+VaryingTerm = Callable[[pd.DataFrame, float], ArrayLike]
+
+_TIES = ("breslow", "efron")
+MAX_TERMS = 1000
+MAX_ITERATIONS = 60
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoxResult(Result):
+    """A fitted Cox model.
+
+    Attributes
+    ----------
+    estimates
+        By term: `coef`; `se`, the sandwich error by cluster, as in R; `se_adjusted`, that
+        times sqrt(G / (G - 1)) for G clusters, as in Stata; and `se_model`, from the information.
+    covariance
+        The sandwich behind `se`.
+    collinear
+        Terms left out because earlier terms, the strata or time itself account for them.
+    unbounded
+        Terms whose likelihood rises without end, such as a group in which no spell ends. They
+        have no estimate; the other terms are at their limits.
+    ties
+        "breslow" or "efron".
+    spells, events, clusters
+        The numbers of spells, of those that end, and of clusters.
+    log_likelihood, null_log_likelihood
+        The log partial likelihood at the estimates, and with every coefficient at zero.
+    iterations
+        Newton steps taken.
+    residual
+        The gain in log likelihood that a further Newton step promises.
+    """
+
+    estimates: pd.DataFrame
+    covariance: pd.DataFrame
+    collinear: tuple[str, ...]
+    unbounded: tuple[str, ...]
+    ties: str
+    spells: int
+    events: int
+    clusters: int
+    log_likelihood: float
+    null_log_likelihood: float
+    iterations: int
+    residual: float
+
+    @property
+    def cautions(self) -> list[str]:
+        """The terms that have no estimate, and why."""
+        faults = {"Left out as collinear": self.collinear, "No finite estimate": self.unbounded}
+        return [f"{fault}: {list_some(terms)}." for fault, terms in faults.items() if terms]
+
+    def summary(self) -> Summary:
+        """Return the coefficients, with the terms that have none."""
+        shown = self.estimates[["coef", "se"]].set_axis(["Coefficient", "Std. error"], axis=1)
+        return Summary(
+            "Cox model",
+            f"{self.spells:,} spells, of which {self.events:,} end, in {self.clusters:,} clusters. "
+            f"{self.ties.title()} ties. Log likelihood {self.log_likelihood:,.2f}.",
+            [Table("Effects on the log hazard", shown, digits=4)],
+            self.cautions,
+        )
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `estimates`, with `term` as a column."""
+        return self.estimates.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the covariance."""
+        return dict(plain({key: value for key, value in vars(self).items() if key != "covariance"}))
+
+
+@dataclass(frozen=True, eq=False)
+class CoxModel:
+    """Proportional hazards for right-censored spells, one to a row of `spells`.
+
+    Parameters
+    ----------
+    spells
+        Holds every column named below, with no missing value.
+    duration, event
+        Columns with the spell's length, and with 1 if it ended then or 0 if it was censored.
+    terms
+        Numeric columns that stay fixed over the spell.
+    categories
+        Columns that enter as dummies. The base of each is the value with most exits.
+    varying
+        Terms that change over the spell, by name. Each takes the spells and one time, and
+        returns every spell's value then: ``lambda spells, t: spells["benefit"] * t``.
+    strata
+        Columns within whose values the baseline hazard is the same.
+    weight
+        Column of positive case weights.
+    cluster
+        Column within whose values spells may be correlated. By default each spell stands alone.
+
+    Notes
+    -----
+    Of collinear terms the later one is left out, in the order categories, terms, varying.
+
+    Examples
+    --------
+    >>> from empirics import CoxModel, simulate_spells
+    >>> spells = simulate_spells(2000)
+    >>> spells["ended"] = 1 - spells["censored"]
+    >>> fit = CoxModel(spells, "duration", "ended", ["age", "married"], cluster="state").fit()
+    >>> fit.clusters, bool(fit.estimates.loc["married", "coef"] > 0)
+    (40, True)
+    """
+
+    spells: pd.DataFrame
+    duration: str
+    event: str
+    terms: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    varying: Mapping[str, VaryingTerm] | None = None
+    strata: Sequence[str] = ()
+    weight: str | None = None
+    cluster: str | None = None
+
+    def fit(self, *, ties: str = "breslow") -> CoxResult:
+        """Maximise the partial likelihood by Newton's method.
+
+        Parameters
+        ----------
+        ties
+            The rule for spells that end at the same time: "breslow" or "efron".
+
+        Returns
+        -------
+        CoxResult
+            Effects on the log hazard, by term. A dummy is named as in ``state=OH``.
+
+        Raises
+        ------
+        NoSolutionError
+            If no spell ends, no term varies within a risk set, or the method does not converge.
+        """
+        if ties not in _TIES:
+            raise unknown_name("rule for ties", ties, _TIES)
+        design, names = self._design(efron=ties == "efron")
+        null = _PartialLikelihood(design, np.zeros(len(names)))
+        kept = independent_terms(null.information, np.diag(null.second_moments))
+        if not kept.any():
+            raise NoSolutionError("No term varies among the spells that are at risk together.")
+        start = null
+        if not kept.all():
+            design = design.keep(kept)
+            start = _PartialLikelihood(design, np.zeros(kept.sum()))
+        best, coef, step, iterations = _maximise(design, start)
+
+        # At a true maximum the last step is tiny. On the way to infinity it stays near one.
+        spread = np.sqrt(np.diag(null.information)[kept] / design.weight.sum())
+        unbounded = np.abs(step) * spread > 1e-4
+        inverse = solve_scaled(best.information, np.eye(len(coef)))
+        cluster = self._codes([self.cluster]) if self.cluster else np.arange(len(self.spells))
+        influence = pd.DataFrame(best.score_residuals()).groupby(cluster).sum().to_numpy() @ inverse
+        clusters = len(influence)
+        covariance = influence.T @ influence if clusters > 1 else np.full_like(inverse, np.nan)
+        errors = np.sqrt(np.diag(covariance))
+        estimates = pd.DataFrame(
+            {
+                "coef": coef,
+                "se": errors,
+                "se_adjusted": errors * np.sqrt(clusters / max(clusters - 1, 1)),
+                "se_model": np.sqrt(np.abs(np.diag(inverse))),
+            },
+            index=names[kept],
+        )
+        estimates[unbounded] = np.nan
+        return CoxResult(
+            estimates=estimates,
+            covariance=pd.DataFrame(covariance, names[kept], names[kept]),
+            collinear=tuple(names[~kept]),
+            unbounded=tuple(names[kept][unbounded]),
+            ties=ties,
+            spells=len(self.spells),
+            events=int(design.sets.exits.sum()),
+            clusters=clusters,
+            log_likelihood=best.value,
+            null_log_likelihood=null.value,
+            iterations=iterations,
+            residual=float(abs(best.score() @ step) / 2),
+        )
+
+    def _design(self, efron: bool) -> tuple[_CoxRegressors, pd.Index]:
+        duration, event = self._numbers(self.duration), self._numbers(self.event)
+        weight = self._numbers(self.weight) if self.weight else np.ones(len(duration))
+        _require(duration > 0, self.duration, "positive")
+        _require(np.isin(event, (0, 1)), self.event, "0 or 1")
+        _require(weight > 0, self.weight, "positive")
+        if not event.any():
+            raise NoSolutionError("Every spell is censored, so there is no hazard to estimate.")
+        varying = self.varying or {}
+        count = sum(self._column(name).nunique() - 1 for name in self.categories)
+        count += len(self.terms) + len(varying)
+        if not 1 <= count <= MAX_TERMS:
+            raise InputError(f"A Cox model takes 1 to {MAX_TERMS:,} terms, and this has {count:,}.")
+
+        sets = _RiskSets.build(duration, event == 1, self._codes(self.strata))
+        fixed: dict[str, Array] = {}
+        for name in self.categories:
+            codes, levels = pd.factorize(self._column(name), sort=True)
+            base = np.bincount(codes, event).argmax()
+            fixed |= {
+                f"{name}={level}": 1.0 * (codes == code)
+                for code, level in enumerate(levels)
+                if code != base
+            }
+        fixed |= {name: self._numbers(name) for name in self.terms}
+        by_row = [self._by_row(name, term, sets) for name, term in varying.items()]
+        by_spell = np.array([*fixed.values()]).reshape(-1, len(duration)).T
+        design = _CoxRegressors(
+            sets,
+            np.ascontiguousarray(by_spell - by_spell[0] - (by_spell - by_spell[0]).mean(axis=0)),
+            np.array(by_row).reshape(-1, len(sets.spell)).T,
+            weight,
+            efron,
+        )
+        return design, pd.Index([*fixed, *varying], name="term")
+
+    def _by_row(self, name: str, term: VaryingTerm, sets: _RiskSets) -> Array:
+        values = np.empty(len(sets.spell))
+        for time, start, stop in zip(sets.times, sets.starts[:-1], sets.starts[1:], strict=True):
+            now = np.asarray(term(self.spells, float(time)), float)
+            at_risk = np.broadcast_to(now, len(self.spells))[sets.spell[start:stop]]
+            values[start:stop] = at_risk - at_risk[0]  # Only differences within the set count.
+        if not np.isfinite(values).all():
+            raise InputError(f"The term {name} must be a number whenever a spell is at risk.")
+        return values
+
+    def _column(self, name: str) -> pd.Series:
+        if name not in self.spells:
+            raise unknown_name("column", name, self.spells.columns)
+        _require(self.spells[name].notna().to_numpy(), name, "filled in")
+        return self.spells[name]
+
+    def _numbers(self, name: str) -> Array:
+        values = pd.to_numeric(self._column(name), errors="coerce").to_numpy(float)
+        _require(np.isfinite(values), name, "a number")
+        return np.asarray(values)
+
+    def _codes(self, names: Sequence[str]) -> IntArray:
+        if not names:
+            return np.zeros(len(self.spells), np.int64)
+        return np.asarray(self.spells.groupby([self._column(name) for name in names]).ngroup())
+
+
+def kaplan_meier(duration: Array, event: Array, weight: Array) -> pd.DataFrame:
+    """Return the weighted share of spells that last beyond each `week` in which any is last seen.
+
+    `at_risk` counts the spells that reach that week, without weights.
+    """
+    weeks, position = np.unique(duration, return_inverse=True)
+
+    def reaching(amount: Array | None) -> np.ndarray:
+        return np.cumsum(np.bincount(position, amount)[::-1])[::-1]
+
+    hazard = np.bincount(position, weight * event) / reaching(weight)
+    return pd.DataFrame(
+        {"week": weeks, "survival": np.cumprod(1 - hazard), "at_risk": reaching(None)}
+    )
+
+
+def _require(valid: BoolArray, column: str | None, quality: str) -> None:
+    if not valid.all():
+        raise InputError(
+            f"Column {column} must be {quality}, and is not in row {np.argmin(valid) + 1} of the "
+            "spells. Correct or remove that row."
+        )
+
+
+# The partial likelihood, with its derivatives and score residuals.
+
+
+def _maximise(
+    design: _CoxRegressors, current: _PartialLikelihood
+) -> tuple[_PartialLikelihood, Array, Array, int]:
+    """Climb from zero. Return the peak, its coefficients, the step left and the steps taken."""
+    coef = np.zeros(design.fixed.shape[1] + design.varying.shape[1])
+    rounding = 1e-13 * abs(current.value)
+    for iteration in range(MAX_ITERATIONS):
+        score = current.score()
+        step = solve_scaled(current.information, score)
+        if abs(score @ step) < _TOLERANCE * design.weight.mean():
+            return current, coef, step, iteration
+        for _ in range(40):
+            trial = _PartialLikelihood(design, coef + step)
+            if trial.value >= current.value - rounding:
+                break
+            step = step / 2
+        current, coef = trial, coef + step
+    raise NoSolutionError(
+        f"The Cox model did not converge in {MAX_ITERATIONS} steps. Use fewer terms or more spells."
+    )
 
 
 @dataclass(frozen=True)
-class RiskSets:
+class _RiskSets:
     """Who is at risk when. The rows of set k run from `starts[k]` to `starts[k + 1]`."""
 
     times: Array
@@ -45,7 +344,7 @@ class RiskSets:
     exits: BoolArray
 
     @classmethod
-    def build(cls, duration: Array, event: BoolArray, stratum: IntArray) -> RiskSets:
+    def build(cls, duration: Array, event: BoolArray, stratum: IntArray) -> _RiskSets:
         """List the risk sets. A spell is at risk up to and including its duration."""
         times, members = [], []
         order = np.lexsort((duration, stratum))
@@ -70,21 +369,19 @@ class RiskSets:
 
 
 @dataclass(frozen=True)
-class CoxRegressors:
+class _CoxRegressors:
     """The regressors: `fixed` by spell, `varying` by row. Coefficients follow in that order."""
 
-    sets: RiskSets
+    sets: _RiskSets
     fixed: Array
     varying: Array
     weight: Array
     efron: bool
 
-    def keep(self, terms: BoolArray) -> CoxRegressors:
+    def keep(self, terms: BoolArray) -> _CoxRegressors:
         """Return the design with some terms only."""
         fixed, varying = np.split(terms, [self.fixed.shape[1]])
-        return CoxRegressors(
-            self.sets, self.fixed[:, fixed], self.varying[:, varying], self.weight, self.efron
-        )
+        return replace(self, fixed=self.fixed[:, fixed], varying=self.varying[:, varying])
 
     def matrix(self, values: Array) -> sparse.csr_array:
         """Arrange one value for each row as risk sets by spells."""
@@ -106,10 +403,10 @@ class CoxRegressors:
         return np.bincount(self.sets.spell, values, len(self.fixed)).astype(float)
 
 
-class PartialLikelihood:
+class _PartialLikelihood:
     """The log partial likelihood at one vector of coefficients."""
 
-    def __init__(self, design: CoxRegressors, coef: Array) -> None:
+    def __init__(self, design: _CoxRegressors, coef: Array) -> None:
         sets = design.sets
         self._design = design
         fixed, varying = np.split(coef, [design.fixed.shape[1]])
@@ -184,266 +481,3 @@ class PartialLikelihood:
 
     def _over_ties(self, values: Array) -> Array:
         return np.add.reduceat(values, self._first_exit)
-
-
-# The Cox model, with terms that vary over the spell, strata, weights and clustered errors.
-
-
-VaryingTerm = Callable[[pd.DataFrame, float], ArrayLike]
-
-TIES = ("breslow", "efron")
-MAX_TERMS = 1000
-MAX_ITERATIONS = 60
-_TOLERANCE = 1e-10
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CoxResult(Result):
-    """A fitted Cox model.
-
-    Attributes
-    ----------
-    estimates
-        By term: `coef`; `se`, the sandwich error by cluster, as in R; `se_adjusted`, that
-        times sqrt(G / (G - 1)) for G clusters, as in Stata; and `se_model`, from the information.
-    covariance
-        The sandwich behind `se`.
-    collinear
-        Terms left out because earlier terms, the strata or time itself account for them.
-    unbounded
-        Terms whose likelihood rises without end, such as a group in which no spell ends. They
-        have no estimate; the other terms are at their limits.
-    residual
-        The gain in log likelihood that a further Newton step promises.
-    """
-
-    estimates: pd.DataFrame
-    covariance: pd.DataFrame
-    collinear: tuple[str, ...]
-    unbounded: tuple[str, ...]
-    ties: str
-    spells: int
-    events: int
-    clusters: int
-    log_likelihood: float
-    null_log_likelihood: float
-    iterations: int
-    residual: float
-
-    def summary(self) -> Summary:
-        """Return the coefficients, with the terms that have none."""
-        shown = self.estimates[["coef", "se"]].set_axis(["Coefficient", "Std. error"], axis=1)
-        faults = {"Left out as collinear": self.collinear, "No finite estimate": self.unbounded}
-        return Summary(
-            "Cox model",
-            f"{self.spells:,} spells, of which {self.events:,} end, in {self.clusters:,} clusters. "
-            f"{self.ties.title()} ties. Log likelihood {self.log_likelihood:,.2f}.",
-            [Table("Effects on the log hazard", shown, digits=4)],
-            [f"{fault}: {list_some(terms)}." for fault, terms in faults.items() if terms],
-        )
-
-    def tidy(self) -> pd.DataFrame:
-        """Return one row for each term."""
-        return self.estimates.reset_index()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return everything but the covariance."""
-        return dict(plain({key: value for key, value in vars(self).items() if key != "covariance"}))
-
-
-@dataclass(frozen=True, eq=False)
-class CoxModel:
-    """Proportional hazards for right-censored spells, one to a row of `spells`.
-
-    Attributes
-    ----------
-    duration, event
-        Columns with the spell's length, and with 1 if it ended then or 0 if it was censored.
-    terms
-        Numeric columns that stay fixed over the spell.
-    categories
-        Columns that enter as dummies. The base of each is the value with most exits.
-    varying
-        Terms that change over the spell, by name. Each takes the spells and one time, and
-        returns every spell's value then: ``lambda spells, t: spells["benefit"] * t``.
-    strata
-        Columns within whose values the baseline hazard is the same.
-    weight
-        Column of positive case weights.
-    cluster
-        Column within whose values spells may be correlated. By default each spell stands alone.
-
-    Notes
-    -----
-    Of collinear terms the later one is left out, in the order categories, terms, varying.
-    """
-
-    spells: pd.DataFrame
-    duration: str
-    event: str
-    terms: Sequence[str] = ()
-    categories: Sequence[str] = ()
-    varying: Mapping[str, VaryingTerm] | None = None
-    strata: Sequence[str] = ()
-    weight: str | None = None
-    cluster: str | None = None
-
-    def fit(self, *, ties: str = "breslow") -> CoxResult:
-        """Maximise the partial likelihood by Newton's method. `ties` is breslow or efron."""
-        if ties not in TIES:
-            raise unknown_name("rule for ties", ties, TIES)
-        design, names = self._design(efron=ties == "efron")
-        null = PartialLikelihood(design, np.zeros(len(names)))
-        kept = independent_terms(null.information, np.diag(null.second_moments))
-        if not kept.any():
-            raise NoSolutionError("No term varies among the spells that are at risk together.")
-        start = null
-        if not kept.all():
-            design = design.keep(kept)
-            start = PartialLikelihood(design, np.zeros(kept.sum()))
-        best, coef, step, iterations = _maximise(design, start)
-
-        # At a true maximum the last step is tiny. On the way to infinity it stays near one.
-        spread = np.sqrt(np.diag(null.information)[kept] / design.weight.sum())
-        unbounded = np.abs(step) * spread > 1e-4
-        inverse = solve_scaled(best.information, np.eye(len(coef)))
-        cluster = self._codes([self.cluster]) if self.cluster else np.arange(len(self.spells))
-        influence = pd.DataFrame(best.score_residuals()).groupby(cluster).sum().to_numpy() @ inverse
-        clusters = len(influence)
-        covariance = influence.T @ influence if clusters > 1 else np.full_like(inverse, np.nan)
-        errors = np.sqrt(np.diag(covariance))
-        estimates = pd.DataFrame(
-            {
-                "coef": coef,
-                "se": errors,
-                "se_adjusted": errors * np.sqrt(clusters / max(clusters - 1, 1)),
-                "se_model": np.sqrt(np.abs(np.diag(inverse))),
-            },
-            index=names[kept],
-        )
-        estimates[unbounded] = np.nan
-        return CoxResult(
-            estimates=estimates,
-            covariance=pd.DataFrame(covariance, names[kept], names[kept]),
-            collinear=tuple(names[~kept]),
-            unbounded=tuple(names[kept][unbounded]),
-            ties=ties,
-            spells=len(self.spells),
-            events=int(design.sets.exits.sum()),
-            clusters=clusters,
-            log_likelihood=best.value,
-            null_log_likelihood=null.value,
-            iterations=iterations,
-            residual=float(abs(best.score() @ step) / 2),
-        )
-
-    def _design(self, efron: bool) -> tuple[CoxRegressors, pd.Index]:
-        duration, event = self._numbers(self.duration), self._numbers(self.event)
-        weight = self._numbers(self.weight) if self.weight else np.ones(len(duration))
-        _require(duration > 0, self.duration, "positive")
-        _require(np.isin(event, (0, 1)), self.event, "0 or 1")
-        _require(weight > 0, self.weight, "positive")
-        if not event.any():
-            raise NoSolutionError("Every spell is censored, so there is no hazard to estimate.")
-        varying = self.varying or {}
-        count = sum(self._column(name).nunique() - 1 for name in self.categories)
-        count += len(self.terms) + len(varying)
-        if not 1 <= count <= MAX_TERMS:
-            raise InputError(f"A Cox model takes 1 to {MAX_TERMS:,} terms, and this has {count:,}.")
-
-        sets = RiskSets.build(duration, event == 1, self._codes(self.strata))
-        fixed: dict[str, Array] = {}
-        for name in self.categories:
-            codes, levels = pd.factorize(self._column(name), sort=True)
-            base = np.bincount(codes, event).argmax()
-            fixed |= {
-                f"{name}={level}": 1.0 * (codes == code)
-                for code, level in enumerate(levels)
-                if code != base
-            }
-        fixed |= {name: self._numbers(name) for name in self.terms}
-        by_row = [self._by_row(name, term, sets) for name, term in varying.items()]
-        by_spell = np.array([*fixed.values()]).reshape(-1, len(duration)).T
-        design = CoxRegressors(
-            sets,
-            np.ascontiguousarray(by_spell - by_spell[0] - (by_spell - by_spell[0]).mean(axis=0)),
-            np.array(by_row).reshape(-1, len(sets.spell)).T,
-            weight,
-            efron,
-        )
-        return design, pd.Index([*fixed, *varying], name="term")
-
-    def _by_row(self, name: str, term: VaryingTerm, sets: RiskSets) -> Array:
-        values = np.empty(len(sets.spell))
-        for time, start, stop in zip(sets.times, sets.starts[:-1], sets.starts[1:], strict=True):
-            now = np.asarray(term(self.spells, float(time)), float)
-            at_risk = np.broadcast_to(now, len(self.spells))[sets.spell[start:stop]]
-            values[start:stop] = at_risk - at_risk[0]  # Only differences within the set count.
-        if not np.isfinite(values).all():
-            raise InputError(f"The term {name} must be a number whenever a spell is at risk.")
-        return values
-
-    def _column(self, name: str) -> pd.Series:
-        if name not in self.spells:
-            raise unknown_name("column", name, self.spells.columns)
-        _require(self.spells[name].notna().to_numpy(), name, "filled in")
-        return self.spells[name]
-
-    def _numbers(self, name: str) -> Array:
-        values = pd.to_numeric(self._column(name), errors="coerce").to_numpy(float)
-        _require(np.isfinite(values), name, "a number")
-        return np.asarray(values)
-
-    def _codes(self, names: Sequence[str]) -> IntArray:
-        if not names:
-            return np.zeros(len(self.spells), np.int64)
-        return np.asarray(self.spells.groupby([self._column(name) for name in names]).ngroup())
-
-
-def _require(valid: BoolArray, column: str | None, quality: str) -> None:
-    if not valid.all():
-        raise InputError(
-            f"Column {column} must be {quality}, and is not in row {np.argmin(valid) + 1} of the "
-            "spells. Correct or remove that row."
-        )
-
-
-def _maximise(
-    design: CoxRegressors, current: PartialLikelihood
-) -> tuple[PartialLikelihood, Array, Array, int]:
-    """Climb from zero. Return the peak, its coefficients, the step left and the steps taken."""
-    coef = np.zeros(design.fixed.shape[1] + design.varying.shape[1])
-    rounding = 1e-13 * abs(current.value)
-    for iteration in range(MAX_ITERATIONS):
-        score = current.score()
-        step = solve_scaled(current.information, score)
-        if abs(score @ step) < _TOLERANCE * design.weight.mean():
-            return current, coef, step, iteration
-        for _ in range(40):
-            trial = PartialLikelihood(design, coef + step)
-            if trial.value >= current.value - rounding:
-                break
-            step = step / 2
-        current, coef = trial, coef + step
-    raise NoSolutionError(
-        f"The Cox model did not converge in {MAX_ITERATIONS} steps. Use fewer terms or more spells."
-    )
-
-
-# Kaplan-Meier survival curves.
-
-
-def kaplan_meier(duration: Array, event: Array, weight: Array) -> pd.DataFrame:
-    """Return the weighted share of spells that last beyond each `week` in which any is last seen.
-
-    `at_risk` counts the spells that reach that week, without weights.
-    """
-    weeks, position = np.unique(duration, return_inverse=True)
-
-    def reaching(amount: Array | None) -> np.ndarray:
-        return np.cumsum(np.bincount(position, amount)[::-1])[::-1]
-
-    hazard = np.bincount(position, weight * event) / reaching(weight)
-    return pd.DataFrame(
-        {"week": weeks, "survival": np.cumprod(1 - hazard), "at_risk": reaching(None)}
-    )

@@ -1,4 +1,7 @@
-"""How benefits change the hazard of leaving unemployment: the result."""
+"""The result of the hazard model, as tables, sentences and JSON.
+
+The structural models calibrate from that JSON, which `read_hazard_json` reads back.
+"""
 
 from __future__ import annotations
 
@@ -12,30 +15,11 @@ import pandas as pd
 
 from data_loaders.tables import read_text, sources
 from empirics.micro.cox import CoxResult
-from fiscalunion.errors import InputError, check_format
+from fiscalunion.errors import InputError, check_format, list_some
 from fiscalunion.results import Result, Summary, Table, plain
 
-# The JSON that `fiscalunion hazard --json` prints, from which the models calibrate.
-
-
 FORMAT_VERSION = 1
-
-
-def read_hazard_json(path: str | Path) -> dict[str, Any]:
-    """Read that document, or the `results.json` of the command's report."""
-    text = read_text(sources(path)[0])
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError):
-        document = None
-    if not isinstance(document, dict):
-        raise InputError(f"{path} is not what `fiscalunion hazard FILE --json` prints. Save that.")
-    check_format(document.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
-    return document
-
-
-# How benefits change the hazard of leaving unemployment: the result.
-
+_FEW_CLUSTERS = 20
 
 _HEADINGS = {
     "coef": "Elasticity",
@@ -72,6 +56,10 @@ class HazardResult(Result):
         The whole Cox model behind each row of `elasticity`.
     specification
         The benefit's column, the controls and the options.
+    simulated
+        Whether the spells were marked as simulated.
+    notes
+        The censoring, and the spells, groups and terms that were left out.
     """
 
     elasticity: pd.DataFrame
@@ -83,15 +71,22 @@ class HazardResult(Result):
     specification: Mapping[str, Any]
     simulated: bool
     notes: tuple[str, ...]
+    _cautions: tuple[str, ...] = ()
 
-    def headline(self) -> str:
-        """Return the answer in a sentence."""
+    @property
+    def headline(self) -> _CallableText:
+        """The answer in a sentence. `headline()` gives the same."""
         coef = self.elasticity.loc["all", "coef"]
-        return (
+        return _CallableText(
             f"A 10% higher benefit goes with a {abs(100 * (1.1**coef - 1)):.1f}% "
             f"{'lower' if coef < 0 else 'higher'} weekly chance of finding a job"
             f"{' at the start of a spell' if 'trend' in self.specification['controls'] else ''}."
         )
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings about the spells and the fit, and whatever has no estimate."""
+        return list(self._cautions)
 
     def certainty(self) -> str:
         """Return how sure the answer is, in a sentence or two."""
@@ -117,7 +112,7 @@ class HazardResult(Result):
         return Summary(
             "Benefits and the hazard of leaving unemployment"
             + (" (simulated data)" * self.simulated),
-            f"{self.headline()} {self.certainty()}",
+            f"{self.headline} {self.certainty()}",
             tables,
             self.notes,
         )
@@ -146,6 +141,51 @@ class HazardResult(Result):
         return dict(plain(document))
 
 
+def read_hazard_json(path: str | Path) -> dict[str, Any]:
+    """Read what `fiscalunion hazard --json` prints, or the `results.json` of its report."""
+    text = read_text(sources(path)[0])
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not what `fiscalunion hazard FILE --json` prints. Save that.")
+    check_format(document.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
+    return document
+
+
+def fit_warnings(fit: CoxResult, failures: Mapping[str, Exception]) -> list[str]:
+    """Say which age groups could not be fitted, and whether the clusters are too few."""
+    found = [f"Ages {ages} have no estimate. {error}" for ages, error in failures.items()]
+    if fit.clusters < _FEW_CLUSTERS:
+        found.append(
+            f"Errors rest on only {fit.clusters} cluster(s). Below {_FEW_CLUSTERS} they "
+            "tend to be too small."
+        )
+    return found
+
+
+def fit_notes(fit: CoxResult, lacks_wealth: pd.Series, max_weeks: int) -> list[str]:
+    """Say how spells were censored, and then which terms and spells were left out."""
+    notes = [f"Spells are censored at {max_weeks} weeks, and ties follow {fit.ties.title()}."]
+    if fit.collinear:
+        notes.append(f"Left out as collinear: {list_some(fit.collinear)}.")
+    if fit.unbounded:
+        notes.append(f"These controls have no finite estimate: {list_some(fit.unbounded)}.")
+    if lacks_wealth.all():
+        notes.append("The spells have no liquid_wealth, so there are no results by wealth.")
+    elif lacks_wealth.any():
+        notes.append(f"Results by wealth omit {lacks_wealth.sum():,} spells that lack it.")
+    return notes
+
+
 def _shown(frame: pd.DataFrame, label: str) -> pd.DataFrame:
     shown = frame[list(_HEADINGS)].dropna(axis=1, how="all")
     return shown.rename(columns=_HEADINGS).rename_axis(label)
+
+
+class _CallableText(str):
+    """Text that may also be called, since `headline` was released as a method."""
+
+    def __call__(self) -> str:
+        return str(self)

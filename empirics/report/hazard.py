@@ -16,7 +16,19 @@ _QUARTILES = {"q1": "Poorest", "q2": "Second", "q3": "Third", "q4": "Richest"}
 
 
 def elasticity_by_age_chart(result: HazardResult) -> Chart:
-    """Chart the elasticity of the hazard to benefits against age."""
+    """Chart the elasticity of the hazard to benefits against age.
+
+    Parameters
+    ----------
+    result
+        What `BenefitHazard.fit` returns.
+
+    Returns
+    -------
+    Chart
+        The estimate in each band of eleven years of age, with its 95% interval.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
 
     def draw(figure: Figure) -> None:
         axes, bands = figure.subplots(), result.by_age
@@ -37,7 +49,19 @@ def elasticity_by_age_chart(result: HazardResult) -> Chart:
 
 
 def elasticity_by_wealth_chart(result: HazardResult) -> Chart:
-    """Chart the elasticity of the hazard to benefits for each quartile of liquid wealth."""
+    """Chart the elasticity of the hazard to benefits for each quartile of liquid wealth.
+
+    Parameters
+    ----------
+    result
+        What `BenefitHazard.fit` returns, for spells that have wealth.
+
+    Returns
+    -------
+    Chart
+        The estimates with and without controls, with their 95% intervals.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -57,7 +81,19 @@ def elasticity_by_wealth_chart(result: HazardResult) -> Chart:
 
 
 def survival_chart(result: HazardResult) -> Chart:
-    """Chart the share still unemployed, week by week, by age and by wealth."""
+    """Chart the share still unemployed, week by week, by age and by wealth.
+
+    Parameters
+    ----------
+    result
+        What `BenefitHazard.fit` returns.
+
+    Returns
+    -------
+    Chart
+        Kaplan-Meier curves by age group, and by quartile if the spells have wealth.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
     ages = {group: f"Ages {group}" for group in result.elasticity.index if group != "all"}
     splits = {"By age": {"all": "All ages", **ages}}
     if len(result.by_wealth):
@@ -96,7 +132,7 @@ def hazard_page(result: HazardResult) -> Page:
     sections += [Section("How long spells last", [survival_chart(result)]), Section("Model", model)]
     return Page(
         title="Benefits and the length of unemployment",
-        answer=result.headline(),
+        answer=result.headline,
         certainty=result.certainty(),
         sections=sections,
         key_figures=[

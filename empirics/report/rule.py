@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,11 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from data_loaders.regions import us_state
+from empirics.federation.rule.results import RuleResult
 from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
-
-if TYPE_CHECKING:
-    from empirics.federation.rule.results import RuleResult
 
 _TITLES = {"n": "Employment (ϑn)", "w": "Wage (ϑw)", "b": "Assets (ϑb)"}
 _MOST_LABELS = 60
@@ -26,7 +22,19 @@ _OFFSETS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1), (1, -1)
 
 
 def rule_scatter(result: RuleResult) -> Chart:
-    """Chart net transfers against labour income, region by region: the paper's Figure 1."""
+    """Chart net transfers against labour income, region by region: the paper's Figure 1.
+
+    Parameters
+    ----------
+    result
+        What `TransferRule.fit` returns.
+
+    Returns
+    -------
+    Chart
+        Growth against the union, in percent, of the 500 largest regions at most.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
     data, window = result.data.nlargest(_MOST_POINTS, "weight"), result.window
     x, y = 100 * data["n+w"], 100 * data["s"]
 
@@ -57,7 +65,19 @@ def rule_scatter(result: RuleResult) -> Chart:
 
 
 def rule_rolling(result: RuleResult) -> Chart:
-    """Chart the benchmark rule in every window of the study's length."""
+    """Chart the benchmark rule in every window of the study's length.
+
+    Parameters
+    ----------
+    result
+        What `TransferRule.fit` returns.
+
+    Returns
+    -------
+    Chart
+        A panel for each coefficient, with its interval, by the window's first year.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
     coef, low, high = (result.rolling.wide(column) for column in ("coef", "low", "high"))
     window = result.window
 
@@ -82,7 +102,19 @@ def rule_rolling(result: RuleResult) -> Chart:
 
 
 def rule_without_each(result: RuleResult) -> Chart:
-    """Chart the benchmark rule with each region left out in turn."""
+    """Chart the benchmark rule with each region left out in turn.
+
+    Parameters
+    ----------
+    result
+        What `TransferRule.fit` returns.
+
+    Returns
+    -------
+    Chart
+        A panel for each coefficient, against the leverage of the region left out.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
     without = result.without_each
     order = result.benchmark.leverage.nlargest(_MOST_POINTS)
 

@@ -36,7 +36,19 @@ _LIMITS = (
 
 
 def sharing_chart(result: RiskSharingResult | SharingComparison) -> Chart:
-    """Return the unions side by side: a row of bars for each channel, with 95% intervals."""
+    """Return the unions side by side: a row of bars for each channel, with 95% intervals.
+
+    Parameters
+    ----------
+    result
+        What `RiskSharing.fit` or `compare_sharing` returns.
+
+    Returns
+    -------
+    Chart
+        The shares of a shock to output, in percent.
+        It shows in a notebook, and `figure()` gives the matplotlib figure.
+    """
     comparison = _as_comparison(result)
     channels, unions = comparison.channels, comparison.unions
     shares = 100 * comparison.shares

@@ -1,4 +1,4 @@
-"""`fiscalunion wages`."""
+"""The commands on household surveys: `fiscalunion wages`, `spells` and `hazard`."""
 
 from __future__ import annotations
 
@@ -10,9 +10,6 @@ from typer import Argument, Option
 
 from empirics.cli import options
 from empirics.cli.output import print_frame, print_result, tell
-
-# `fiscalunion wages`.
-
 
 app = typer.Typer()
 
@@ -54,9 +51,6 @@ def wages(
         print_frame(result.tidy(), out)
     if as_json:
         print_result(result, as_json)
-
-
-# `fiscalunion spells`.
 
 
 @app.command("spells")
@@ -108,9 +102,6 @@ def spells(
         print_result(result, as_json)
     else:
         tell(str(result.summary()))
-
-
-# `fiscalunion hazard`.
 
 
 @app.command("hazard")

@@ -1,4 +1,9 @@
-"""A weighted regression as arrays, and two-stage least squares for a batch of samples."""
+"""The specifications of the rule s = ϑn n + ϑw w + ϑb b, and the data that each is fitted to.
+
+A `Specification` names regressors and instruments: those of Beraja's Table 3, and more. A
+`CrossSection` holds each region's growth from the base year to the study year. Together they give
+a `Design`, the weighted arrays, whose moments `two_stage` solves for a batch of samples at once.
+"""
 
 from __future__ import annotations
 
@@ -16,78 +21,11 @@ from empirics.federation.panel.growth import RegionalGrowth
 from fiscalunion.errors import InputError, list_some, unknown_name
 from fiscalunion.numerics import Array
 
-# A weighted regression as arrays, and two-stage least squares for a batch of samples.
-
-
 Errors = Literal["classical", "hc1", "hc3"]
 ERRORS: tuple[Errors, ...] = ("classical", "hc1", "hc3")
 
 # Lets a sample lose the only region that a dummy marks, and still be solved.
 _RIDGE = 1e-13
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """Columns (s, endogenous, exogenous, constant, instruments), each times root weights.
-
-    `endogenous` and `regressors` are counts, and the second includes the constant.
-    """
-
-    values: Array
-    root_weights: Array
-    endogenous: int
-    regressors: int
-
-    @property
-    def y(self) -> Array:
-        return self.values[:, 0]
-
-    @property
-    def X(self) -> Array:
-        return self.values[:, 1 : 1 + self.regressors]
-
-    @property
-    def exogenous(self) -> Array:
-        return self.X[:, self.endogenous :]
-
-    @property
-    def instruments(self) -> Array:
-        return self.values[:, 1 + self.regressors :]
-
-    def without_each(self) -> Array:
-        """Return the coefficients with each region left out in turn."""
-        own = self.values[:, :, None] * self.values[:, None, :]
-        return two_stage(own.sum(axis=0) - own, self.endogenous, self.regressors)
-
-
-def two_stage(moments: Array, endogenous: int, regressors: int) -> Array:
-    """Return 2SLS coefficients from a batch of moment matrices of a `Design`'s columns."""
-    scale = np.sqrt(np.abs(np.diagonal(moments, axis1=-2, axis2=-1)))
-    scale = np.where(scale > 0, scale, 1)
-    unit = moments / (scale[..., :, None] * scale[..., None, :])
-    ZZ, ZY = (
-        unit[..., 1 + endogenous :, 1 + endogenous :],
-        unit[..., 1 + endogenous :, : 1 + regressors],
-    )
-    explained = ZY.mT @ np.linalg.solve(ZZ + _RIDGE * np.eye(ZZ.shape[-1]), ZY)
-    slopes = np.linalg.solve(
-        explained[..., 1:, 1:] + _RIDGE * np.eye(regressors), explained[..., 1:, :1]
-    )
-    return np.asarray(slopes[..., 0] * scale[..., :1] / scale[..., 1 : 1 + regressors])
-
-
-def orthonormal(columns: Array) -> Array:
-    """Return an orthonormal basis whose first j columns span the first j given."""
-    return np.asarray(np.linalg.qr(columns)[0])
-
-
-def unexplained_share(basis: Array) -> Array:
-    """Return one less each row's leverage, kept above zero for a row that is fitted exactly."""
-    return np.maximum(1 - (basis**2).sum(axis=1), 1e-8)
-
-
-# The ways to estimate the rule s = ϑn n + ϑw w + ϑb b: the paper's Table 3, and more.
-
 
 TERMS = ("n", "w", "b")
 INCOME = "n+w"
@@ -98,10 +36,28 @@ BENCHMARK = "ols"
 OWN = "iv_own"
 FIXED_EFFECTS = "fixed_effects"
 
+Variables: TypeAlias = Sequence[str] | pd.DataFrame | pd.Series
+
+_MAX_VARIABLES = 20
+_RESERVED = {"s", "weight", INCOME, HOUSE_PRICES, *TERMS, *SHOCK_INSTRUMENTS}
+_DATED = re.compile(r"(?P<column>.+?)(@(?P<first>\d{1,4})(:(?P<last>\d{1,4}))?)?", re.DOTALL)
+
 
 @dataclass(frozen=True)
 class Specification:
-    """A regression of net transfers. Its first `endogenous` regressors are instrumented."""
+    """A regression of net transfers. Its first `endogenous` regressors are instrumented.
+
+    Attributes
+    ----------
+    label
+        What tables and charts call it.
+    regressors
+        Among n, w and b, or n+w where the two share a coefficient.
+    endogenous
+        The number of instrumented regressors.
+    instruments
+        The names of the excluded instruments.
+    """
 
     label: str
     regressors: tuple[str, ...]
@@ -143,16 +99,6 @@ def specifications(own_instruments: Sequence[str] = ()) -> dict[str, Specificati
             "IV, your instruments", (*flows, "b"), len(flows), tuple(own_instruments)
         )
     return table | {FIXED_EFFECTS: Specification("Region and year effects", TERMS)}
-
-
-# The rule's data: one row for each region, with growth from the base year to the study year.
-
-
-Variables: TypeAlias = Sequence[str] | pd.DataFrame | pd.Series
-
-MAX_VARIABLES = 20
-_RESERVED = {"s", "weight", INCOME, HOUSE_PRICES, *TERMS, *SHOCK_INSTRUMENTS}
-_DATED = re.compile(r"(?P<column>.+?)(@(?P<first>\d{1,4})(:(?P<last>\d{1,4}))?)?", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,8 +195,8 @@ def user_variables(growth: RegionalGrowth, wanted: Variables, kind: str) -> pd.D
     else:
         names = [wanted] if isinstance(wanted, str) else wanted
         frame = pd.DataFrame({name: _from_panel(growth, name, kind) for name in names}, regions)
-    if frame.shape[1] > MAX_VARIABLES:
-        raise InputError(f"The rule takes {MAX_VARIABLES} {kind}s at most, not {frame.shape[1]}.")
+    if frame.shape[1] > _MAX_VARIABLES:
+        raise InputError(f"The rule takes {_MAX_VARIABLES} {kind}s at most, not {frame.shape[1]}.")
     for name in frame.columns:
         if name in _RESERVED:
             raise InputError(f"The rule uses the name {name!r} itself. Rename that {kind}.")
@@ -273,3 +219,64 @@ def _from_panel(growth: RegionalGrowth, name: str, kind: str) -> pd.Series:
         start, end = (levels(panel, column, [year])[year] for year in (first, int(parts["last"])))
         return np.log(end / start)
     return panel.loc[pd.to_numeric(panel["year"]) == first].set_index("region")[column]
+
+
+# The weighted arrays, and their algebra.
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Columns (s, endogenous, exogenous, constant, instruments), each times root weights.
+
+    `endogenous` and `regressors` are counts, and the second includes the constant.
+    """
+
+    values: Array
+    root_weights: Array
+    endogenous: int
+    regressors: int
+
+    @property
+    def y(self) -> Array:
+        return self.values[:, 0]
+
+    @property
+    def X(self) -> Array:
+        return self.values[:, 1 : 1 + self.regressors]
+
+    @property
+    def exogenous(self) -> Array:
+        return self.X[:, self.endogenous :]
+
+    @property
+    def instruments(self) -> Array:
+        return self.values[:, 1 + self.regressors :]
+
+    def without_each(self) -> Array:
+        """Return the coefficients with each region left out in turn."""
+        own = self.values[:, :, None] * self.values[:, None, :]
+        return two_stage(own.sum(axis=0) - own, self.endogenous, self.regressors)
+
+
+def two_stage(moments: Array, endogenous: int, regressors: int) -> Array:
+    """Return 2SLS coefficients from a batch of moment matrices of a `Design`'s columns."""
+    scale = np.sqrt(np.abs(np.diagonal(moments, axis1=-2, axis2=-1)))
+    scale = np.where(scale > 0, scale, 1)
+    unit = moments / (scale[..., :, None] * scale[..., None, :])
+    Z = unit[..., 1 + endogenous :, :]
+    ZZ, ZY = Z[..., 1 + endogenous :], Z[..., : 1 + regressors]
+    explained = ZY.mT @ np.linalg.solve(ZZ + _RIDGE * np.eye(ZZ.shape[-1]), ZY)
+    slopes = np.linalg.solve(
+        explained[..., 1:, 1:] + _RIDGE * np.eye(regressors), explained[..., 1:, :1]
+    )
+    return np.asarray(slopes[..., 0] * scale[..., :1] / scale[..., 1 : 1 + regressors])
+
+
+def orthonormal(columns: Array) -> Array:
+    """Return an orthonormal basis whose first j columns span the first j given."""
+    return np.asarray(np.linalg.qr(columns)[0])
+
+
+def unexplained_share(basis: Array) -> Array:
+    """Return one less each row's leverage, kept above zero for a row that is fitted exactly."""
+    return np.maximum(1 - (basis**2).sum(axis=1), 1e-8)

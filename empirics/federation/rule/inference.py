@@ -1,9 +1,14 @@
-"""The Anderson-Rubin test, whose size does not depend on the instruments' strength, and its sets.
+"""Inference on the rule that holds with weak instruments and with one giant region.
 
-Under the null, the statistic depends only on the errors and the design. With HC3 errors and one
-giant region its distribution is far from F, so we simulate it on the design at hand, with normal
-errors whose variance falls with a region's weight at each of several rates, and take the least
-favourable of those and F.
+One statistic serves throughout. Regress a combination Y c of some columns on the instruments and
+the exogenous regressors. The m coefficients on the instruments are g c, their covariance is V(c),
+and
+
+    F(c) = (g c)' V(c)⁻¹ (g c) / m.
+
+With Y = (s, endogenous regressors), a unit vector gives a first-stage F, and c = (1, -ϑ) gives the
+Anderson-Rubin statistic of ϑ, whose size does not depend on the instruments' strength. Confidence
+sets and the wild bootstrap's intervals both come from inverting that test.
 """
 
 from __future__ import annotations
@@ -17,18 +22,15 @@ from scipy import optimize, stats
 from empirics.federation.rule.design import Design, Errors, orthonormal, unexplained_share
 from fiscalunion.numerics import Array
 
-# Do the instruments explain a variable? The one statistic behind first stages and robust tests.
-#
-# Regress a combination Y c of some columns on the instruments and the exogenous regressors. The m
-# coefficients on the instruments are g c, their covariance is V(c), and
-#
-#     F(c) = (g c)' V(c)⁻¹ (g c) / m.
-#
-# With Y = (s, endogenous regressors), c = (1, -ϑ) gives the Anderson-Rubin statistic of ϑ, and a
-# unit vector gives a first-stage F.
-
-
 _CELLS_AT_ONCE = 2_000_000
+
+Interval = tuple[float, float]
+
+# A region's error variance is its weight to the power of minus one of these.
+_VARIANCE_RATES = (0.0, 0.5, 1.0)
+_LINES = 720
+
+_GRID = 201
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +103,15 @@ class InstrumentRegression:
             yield min(size, draws - start), self.regions
 
 
-# The Anderson-Rubin test, whose size does not depend on the instruments' strength, and its sets.
-
-
-Interval = tuple[float, float]
-
-# A region's error variance is its weight to the power of minus one of these.
-VARIANCE_RATES = (0.0, 0.5, 1.0)
-_LINES = 720
-
-
 @dataclass(frozen=True, eq=False)
 class NullDistribution:
-    """F(m, degrees), and simulated statistics with one row for each variance pattern."""
+    """The distribution of the Anderson-Rubin statistic under the null.
+
+    It depends only on the errors and the design. With HC3 errors and one giant region it is far
+    from F(`count`, `degrees`). So we simulate it on the design at hand, with normal errors whose
+    variance falls with a region's weight at each of several rates, one to a row of `simulated`,
+    and take the least favourable of those and F.
+    """
 
     count: int
     degrees: int
@@ -127,7 +125,7 @@ class NullDistribution:
         regression = InstrumentRegression(design.exogenous, design.instruments)
         if errors != "hc3":
             return cls(regression.count, regression.degrees)
-        spreads = [design.root_weights ** (1 - rate) for rate in VARIANCE_RATES]
+        spreads = [design.root_weights ** (1 - rate) for rate in _VARIANCE_RATES]
         batches = []
         for shape in regression.batches(draws):
             noise = random.standard_normal(shape)[:, None, :]
@@ -243,18 +241,14 @@ def _spread_directions(size: int) -> Array:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), share])
 
 
-# The wild bootstrap of one coefficient, with the null imposed and the test inverted.
-#
-# To test ϑ, take the residuals of s - ϑ x on the other regressors, flip their signs at random, and
-# compare the HC3 statistics of those samples with the actual one. With x as its own instrument this
-# is the usual wild bootstrap-t; with another, it is the bootstrap of the Anderson-Rubin test.
-
-
-_GRID = 201
-
-
 class WildBootstrap:
-    """Tests of the coefficient on `x` in a weighted regression of `y`."""
+    """Tests of the coefficient on `x` in a weighted regression of `y`, with the null imposed.
+
+    To test ϑ, take the residuals of y - ϑ x on the other regressors, flip their signs at random,
+    and compare the HC3 statistics of those samples with the actual one. With x as its own
+    instrument this is the usual wild bootstrap-t; with another, it is the bootstrap of the
+    Anderson-Rubin test.
+    """
 
     def __init__(
         self,

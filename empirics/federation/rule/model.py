@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,14 +27,14 @@ from empirics.federation.rule.design import (
 )
 from empirics.federation.rule.estimation import (
     InferenceOptions,
-    PanelFor,
     RuleEstimate,
     estimate_cross_section,
     estimate_fixed_effects,
     estimate_with_shocks,
-    roll,
+    fit_design,
+    term_table,
 )
-from empirics.federation.rule.results import RuleResult
+from empirics.federation.rule.results import RollingWindows, RuleResult
 from empirics.federation.rule.shocks import ShockInstruments
 from fiscalunion.errors import (
     InputError,
@@ -47,8 +47,11 @@ from fiscalunion.errors import (
 from fiscalunion.progress import track
 from fiscalunion.seeds import MAX_SEED
 
-MIN_DRAWS, MAX_DRAWS = 99, 100_000
-MAX_DRAWS_TIMES_REGIONS = 50_000_000
+PanelFor = Callable[[int], pd.DataFrame]
+
+MIN_DRAWS, _MAX_DRAWS = 99, 100_000
+_MAX_DRAWS_TIMES_REGIONS = 50_000_000
+_ROLLING_COLUMNS = ["base_year", "year", "term", "coef", "se", "low", "high", "r_squared"]
 _NEEDED = ("employment", "wage", "transfers", "taxes")
 
 
@@ -73,6 +76,18 @@ class TransferRule:
         "oil@2006:2008" its log growth. One instrument serves n + w; more serve n and w apart.
     controls
         Further regressors of every cross-section, given in the same ways.
+
+    Examples
+    --------
+    >>> from empirics import TransferRule, simulate_union
+    >>> result = TransferRule(simulate_union(50).panel).fit(specs=["ols"], draws=99)
+    >>> list(result.coef.index), bool(result.coef["n"] < 0)
+    (['n', 'w', 'b'], True)
+
+    References
+    ----------
+    Beraja (2016), A Semi-Structural Methodology for Policy Counterfactuals and an Application to
+    Fiscal Unions, section 6.4.
     """
 
     def __init__(
@@ -114,47 +129,42 @@ class TransferRule:
         Parameters
         ----------
         specs
-            The specifications to fit besides `ols`; all by default. One that the panel does
-            not allow is listed with the reason in the result's `skipped`.
+            The specifications to fit besides `ols`; by default all of ols_income,
+            iv_house_prices, iv_shocks, iv_both, iv_both_assets, iv_own and fixed_effects. One
+            that the panel does not allow is listed with the reason in the result's `skipped`.
         errors
             "hc3", "hc1" or "classical": the kind behind `se`, `covariance`, the intervals and
             the Anderson-Rubin test. Standard errors of all three kinds are always given.
         level
             Confidence of the intervals and sets.
-        draws, seed
-            Of each bootstrap: 999, or fewer above 2,000 regions.
+        draws
+            Of each bootstrap: by default 999, or fewer above 2,000 regions.
+        seed
+            Of the bootstraps, and of the Anderson-Rubin test's simulated distribution.
         base_years
             First years of the rolling windows: by default, all that the panel's years allow.
         panel_for
             Gives the panel for another base year, where series such as assets are built from
             that year. Pass `base_years` with it. By default every window uses this panel.
+
+        Returns
+        -------
+        RuleResult
+            A `RuleEstimate` for each specification. `coef` and `se` are the benchmark's
+            elasticities, by n, w and b.
         """
         inference = self._inference(errors, level, draws, seed)
         estimates, skipped = self._estimate_all(self._chosen(specs), inference)
-
-        window, panel = self._growth.window, self._growth.panel
-        span = window.year - window.base_year
-        if base_years is None:
-            base_years = [year for year in self._held if year + span in self._held]
-        rolling = roll(
-            panel_for or (lambda base: panel),
-            base_years,
-            span,
-            self._specifications[BENCHMARK],
-            self.weighting,
-            self._controls,
-            inference,
-        )
         result = RuleResult(
             estimates=estimates,
             skipped=skipped,
             data=self._data.frame.copy(),
-            rolling=rolling,
-            window=window,
+            rolling=self._rolling(base_years, panel_for, inference),
+            window=self._growth.window,
             years_left_out=self._growth.years_left_out,
             weighting=self.weighting,
             inference=inference,
-            simulated=is_simulated(panel),
+            simulated=is_simulated(self._growth.panel),
         )
         for caution in result.leverage_cautions:
             warn(caution)
@@ -169,7 +179,7 @@ class TransferRule:
         check_between("level (a fraction: 0.95 is 95%)", level, 0.5, 1)
         check_count("The seed", seed, 0, MAX_SEED)
         draws = int(np.clip(2_000_000 // regions, 199, 999)) if draws is None else draws
-        check_count("draws", draws, MIN_DRAWS, min(MAX_DRAWS, MAX_DRAWS_TIMES_REGIONS // regions))
+        check_count("draws", draws, MIN_DRAWS, min(_MAX_DRAWS, _MAX_DRAWS_TIMES_REGIONS // regions))
         if (draws + 1) * (1 - level) < 1 - 1e-9:
             raise InputError(f"A level of {level} needs {1 / (1 - level):,.0f} draws. Set draws.")
         return InferenceOptions(errors, float(level), int(draws), int(seed))
@@ -221,6 +231,29 @@ class TransferRule:
                     warn(f"The transfer rule goes without {specification.label}. {error}")
                 skipped[name] = str(error)
         return estimates, skipped
+
+    def _rolling(
+        self, bases: Iterable[int] | None, panel_for: PanelFor | None, inference: InferenceOptions
+    ) -> RollingWindows:
+        """Fit each window with its own base year's weights. A window that cannot be is named."""
+        benchmark, window = self._specifications[BENCHMARK], self._growth.window
+        span = window.year - window.base_year
+        if bases is None:
+            bases = [year for year in self._held if year + span in self._held]
+        rows, skipped = [], {}
+        for base in track(list(bases), "Fitting the rule in other windows"):
+            try:
+                options = StudyOptions(base_year=base, year=base + span)
+                panel = panel_for(base) if panel_for else self._growth.panel
+                growth = RegionalGrowth.of(panel, options, self.weighting)
+                fit = fit_design(CrossSection.of(growth, self._controls).design(benchmark))
+            except InputError as error:
+                skipped[int(base)] = str(error)
+                continue
+            terms = term_table(fit, benchmark.regressors, inference.errors, inference.level)
+            cells = {"base_year": base, "year": base + span, "r_squared": fit.r_squared}
+            rows += terms.reset_index().assign(**cells).to_dict("records")
+        return RollingWindows(pd.DataFrame(rows, columns=_ROLLING_COLUMNS), skipped)
 
     def _lacking(self, specification: Specification) -> list[str]:
         needed = ["house_price"] if HOUSE_PRICES in specification.instruments else []

@@ -27,28 +27,11 @@ from svar.budget import Budget
 from svar.identification import impact_matrix, recover_shocks
 from svar.panel_var import PanelVAR
 
-SEARCHED = 50.0
+_SEARCHED = 50.0
 _STARTS = np.array([-40, -20, -10, -5, -2.5, -1, 0, 1, 2.5, 5, 10, 20, 40])
 _MAX_STEPS = 40
 _TOLERANCE = 1e-9
 _NUDGE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """What the two steps need from each of a batch of weightings, along the first axis.
-
-    `moments` are the covariances of s, the regressors, the controls, any other instruments,
-    and last the VAR's three residuals in the switch year.
-    """
-
-    rho1: Array
-    covariance: Array
-    moments: Array
-
-    def take(self, rows: np.ndarray) -> Samples:
-        """Return some of the samples."""
-        return Samples(self.rho1[rows], self.covariance[rows], self.moments[rows])
 
 
 class ShockInstruments:
@@ -77,7 +60,16 @@ class ShockInstruments:
         shocks = recover_shocks(residuals.to_numpy(), impact)[:, :2]
         return pd.DataFrame(shocks, residuals.index, list(SHOCK_INSTRUMENTS))
 
-    def samples(self, data: CrossSection, specification: Specification, weights: Array) -> Samples:
+    def refit(
+        self, data: CrossSection, specification: Specification, counts: Array, rule: Array
+    ) -> Array:
+        """Redo the VAR and the rule, from `rule`, for each row of `counts` of the regions."""
+        samples = self._samples(data, specification, counts * data.frame["weight"].to_numpy())
+        return self._solve(samples, data, specification, rule[:2])
+
+    def _samples(
+        self, data: CrossSection, specification: Specification, weights: Array
+    ) -> _ResampledMoments:
         """Fit the VAR under each row of `weights`, with growth relative to that row's means."""
         weights = weights / weights.sum(axis=1, keepdims=True)
         var_moments = _centred_moments(self._stacked, weights)
@@ -91,7 +83,7 @@ class ShockInstruments:
         to_residuals = np.tile(np.eye(values.shape[1], known), (len(weights), 1, 1))
         to_residuals[:, known:, -3:] = -slopes
         moments = to_residuals.mT @ _centred_moments(values[:, None], weights) @ to_residuals
-        return Samples(slopes[:, :3].mT, covariance, moments)
+        return _ResampledMoments(slopes[:, :3].mT, covariance, moments)
 
     def fixed_points(
         self, data: CrossSection, specification: Specification, benchmark: Array
@@ -99,9 +91,9 @@ class ShockInstruments:
         """Return the distinct fixed points, nearest to `benchmark` first, with their residuals."""
         grid = np.stack(np.meshgrid(_STARTS, _STARTS), axis=-1).reshape(-1, 2)
         starts = np.vstack([benchmark[:2], grid])
-        actual = self.samples(data, specification, data.frame["weight"].to_numpy()[None])
+        actual = self._samples(data, specification, data.frame["weight"].to_numpy()[None])
         samples = actual.take(np.zeros(len(starts), dtype=int))
-        found = self.solve(samples, data, specification, starts)
+        found = self._solve(samples, data, specification, starts)
         found = found[np.isfinite(found).all(axis=1)]
         distinct: list[Array] = []
         for rule in found[np.argsort(np.linalg.norm(found - benchmark, axis=1))]:
@@ -109,7 +101,7 @@ class ShockInstruments:
                 distinct.append(rule)
         if not distinct:
             raise NoSolutionError(
-                f"No rule with ϑn and ϑw within ±{SEARCHED:g} is given back by its own shocks: "
+                f"No rule with ϑn and ϑw within ±{_SEARCHED:g} is given back by its own shocks: "
                 "there is no fixed point."
             )
         rules = np.array(distinct)
@@ -117,8 +109,12 @@ class ShockInstruments:
         residual = np.abs(again - rules).max(axis=1)
         return pd.DataFrame(rules, columns=list(TERMS)).assign(residual=residual)
 
-    def solve(
-        self, samples: Samples, data: CrossSection, specification: Specification, starts: Array
+    def _solve(
+        self,
+        samples: _ResampledMoments,
+        data: CrossSection,
+        specification: Specification,
+        starts: Array,
     ) -> Array:
         """Return the fixed point that Newton's method reaches in each sample, or NaN.
 
@@ -142,11 +138,15 @@ class ShockInstruments:
             longest = 1 + np.abs(tried[0]).max(axis=1, keepdims=True) / 2
             length = np.abs(step).max(axis=1, keepdims=True)
             guesses[active] += step * longest / np.maximum(length, longest)
-            active = active[~done & (np.abs(guesses[active]).max(axis=1) <= SEARCHED)]
+            active = active[~done & (np.abs(guesses[active]).max(axis=1) <= _SEARCHED)]
         return rules
 
     def _respond(
-        self, samples: Samples, data: CrossSection, specification: Specification, flows: Array
+        self,
+        samples: _ResampledMoments,
+        data: CrossSection,
+        specification: Specification,
+        flows: Array,
     ) -> Array:
         """Estimate the rule with the shocks that (ϑn, ϑw) = `flows` imply."""
         rules = np.concatenate([flows, np.zeros_like(flows[..., :1])], axis=-1)
@@ -156,6 +156,23 @@ class ShockInstruments:
         to_shocks[..., -3:, -2:] = recover_shocks(np.eye(3), impact)[..., :2]
         moments = to_shocks.mT @ samples.moments @ to_shocks
         return two_stage(moments, specification.endogenous, 3 + len(data.controls))[..., :3]
+
+
+@dataclass(frozen=True, eq=False)
+class _ResampledMoments:
+    """What the two steps need from each of a batch of weightings, along the first axis.
+
+    `moments` are the covariances of s, the regressors, the controls, any other instruments,
+    and last the VAR's three residuals in the switch year.
+    """
+
+    rho1: Array
+    covariance: Array
+    moments: Array
+
+    def take(self, rows: np.ndarray) -> _ResampledMoments:
+        """Return some of the samples."""
+        return _ResampledMoments(self.rho1[rows], self.covariance[rows], self.moments[rows])
 
 
 def _centred_moments(values: Array, weights: Array) -> Array:

@@ -20,6 +20,7 @@ import pandas as pd
 
 from empirics.federation.options import MAX_YEARS
 from empirics.federation.panel.format import (
+    FEW_REGIONS,
     is_simulated,
     levels,
     places,
@@ -31,9 +32,6 @@ from empirics.federation.panel.growth import Weighting
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, unknown_name
 from fiscalunion.results import Result, Summary, Table, plain
 
-# The steps from a region's output to its consumption, and the channel that acts in each.
-
-
 STAGES = ("gdp", "primary_income", "disposable_income", "consumption")
 
 # The channel that follows each stage. What is left after the last one is not smoothed.
@@ -44,183 +42,12 @@ LABELS = {
     "unsmoothed": "not smoothed",
 }
 
-
-@dataclass(frozen=True)
-class Channel:
-    """What lies between two observed stages: one channel, or several that the data merge.
-
-    `end` is None for the remainder, which is the whole response of the last observed stage.
-    """
-
-    parts: tuple[str, ...]
-    start: str
-    end: str | None
-
-    @property
-    def name(self) -> str:
-        """The key in results, such as `fiscal` or `saving+unsmoothed`."""
-        return "+".join(self.parts)
-
-    @property
-    def label(self) -> str:
-        """The name in tables and charts."""
-        return " + ".join(LABELS[part] for part in self.parts).capitalize()
-
-    @property
-    def unobserved(self) -> tuple[str, ...]:
-        """The stages that would split this channel into its parts."""
-        first = STAGES.index(self.start)
-        return STAGES[first + 1 : first + len(self.parts)]
-
-
-def channels_between(stages: Sequence[str]) -> tuple[Channel, ...]:
-    """Return the channels that can be told apart when only `stages` are observed."""
-    names = tuple(LABELS)
-    ends: list[str | None] = [*stages[1:], None]
-    return tuple(
-        Channel(names[STAGES.index(start) : STAGES.index(end) if end else None], start, end)
-        for start, end in zip(stages, ends, strict=True)
-    )
-
-
-# The shares of a regional shock that each channel absorbs in one union.
-
-
-CONFIDENCE = 0.95
 TITLE = "Who absorbs a regional shock"
 # A region that carries more of the variation than this is named.
 _HIGH_INFLUENCE = 0.15
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RiskSharingResult(Result):
-    """The result of `RiskSharing.fit`.
-
-    Attributes
-    ----------
-    shares
-        By channel: `coef`, its clustered `se`, and `low` and `high`, which bound 95%. They are
-        fractions, and `coef` sums to one. The channels are `markets`, `fiscal`, `saving` and
-        `unsmoothed`; those that the data cannot tell apart are joined by `+`.
-    influence
-        Each region's share of the variation in relative growth, which is its weight in `coef`.
-    shock_sd
-        The standard deviation of the growth of output relative to the union.
-    observations, observations_left_out
-        Growth rates used, and those lost to gaps.
-    """
-
-    name: str
-    shares: pd.DataFrame
-    channels: tuple[Channel, ...]
-    influence: pd.Series
-    shock_sd: float
-    observations: int
-    observations_left_out: int
-    regions_left_out: tuple[str, ...]
-    years: range
-    years_left_out: tuple[int, ...]
-    horizon: int
-    weighting: str
-    within: str | None
-    simulated: bool
-    notes: tuple[str, ...] = ()
-
-    @property
-    def label(self) -> str:
-        """The union's name, marked where its data are simulated."""
-        return f"{self.name} (simulated)" if self.simulated else self.name
-
-    def answer(self) -> str:
-        """Return the shares as one sentence."""
-        *absorbing, rest = self.channels
-        percent = {name: f"{round(100 * coef)}%" for name, coef in self.shares["coef"].items()}
-        clauses = [
-            f"{percent[channel.name]} by {' or '.join(LABELS[part] for part in channel.parts)}"
-            for channel in absorbing
-        ]
-        listed = ", ".join(clauses[:-1]) + " and " * (len(clauses) > 1) + clauses[-1]
-        return (
-            f"{self.label}: a shock to a region's output is absorbed {listed}; "
-            f"{percent[rest.name]} reaches {rest.start.replace('_', ' ')}."
-        )
-
-    def table(self) -> Table:
-        """Return the shares in percent, with their errors."""
-        frame = (100 * self.shares).set_axis(
-            ["Share, %", "Standard error", "95% low", "95% high"], axis=1
-        )
-        frame.index = pd.Index([channel.label for channel in self.channels], name="Channel")
-        weights = "equal" if self.weighting == "equal" else "population"
-        effects = f"year effects by {self.within}" if self.within else "year effects"
-        note = (
-            f"{len(self.influence):,} regions, {self.years[0]}-{self.years[-1]}: "
-            f"{self.observations:,} {self.horizon}-year growth rates, with {effects} and "
-            f"{weights} weights. Errors are clustered by region."
-        )
-        return Table(f"Shares of a shock: {self.label}", frame, note, digits=1)
-
-    def remarks(self) -> list[str]:
-        """Return what a reader should know about the data and the fit."""
-        remarks = [
-            f"Without {' and '.join(channel.unobserved)}, these are merged: "
-            f"{channel.label.lower()}."
-            for channel in self.channels
-            if channel.unobserved
-        ]
-        if self.years_left_out:
-            remarks.append(f"Years left out: {list_some(self.years_left_out)}.")
-        if self.observations_left_out:
-            whole = f", among them all of {list_some(self.regions_left_out)}"
-            remarks.append(
-                f"{self.observations_left_out:,} growth rates are left out, for a gap or for want "
-                f"of a region to compare with{whole if self.regions_left_out else ''}."
-            )
-        if self.influence.max() > max(_HIGH_INFLUENCE, 2 / len(self.influence)):
-            remarks.append(
-                f"{self.influence.idxmax()} alone carries {self.influence.max():.0%} of the "
-                "variation in growth, so the intervals may be too narrow."
-            )
-        return [*remarks, *self.notes]
-
-    def summary(self) -> Summary:
-        """Return the shares as a sentence and a table."""
-        return Summary(TITLE, self.answer(), [self.table()], self.remarks())
-
-    def tidy(self) -> pd.DataFrame:
-        """Return one row for each channel."""
-        return self.shares.reset_index()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the shares, as fractions, with the sample that they rest on."""
-        return dict(
-            plain(
-                {
-                    "name": self.name,
-                    "simulated": self.simulated,
-                    "shares": self.shares.to_dict("index"),
-                    "merged": [channel.parts for channel in self.channels if channel.unobserved],
-                    "shock_sd": self.shock_sd,
-                    "regions": len(self.influence),
-                    "regions_left_out": self.regions_left_out,
-                    "observations": self.observations,
-                    "observations_left_out": self.observations_left_out,
-                    "years": self.years,
-                    "years_left_out": self.years_left_out,
-                    "horizon": self.horizon,
-                    "weighting": self.weighting,
-                    "within": self.within,
-                    "notes": self.remarks(),
-                }
-            )
-        )
-
-
-# The decomposition of Asdrubali, Sørensen and Yosha (1996).
-
-
 LEAST_REGIONS = 3
-MAX_PERIODS = 10_000
+_MAX_PERIODS = 10_000
 # Relative growth with a standard deviation below this is rounding error.
 _NO_SHOCK = 1e-10
 
@@ -238,6 +65,21 @@ class RiskSharing:
         simulation. Each union gets its own year effects, so shocks are relative to it.
     name
         What tables and charts call this union; by default the panel's source.
+
+    Examples
+    --------
+    Here consumption moves by 40% of a shock to output.
+
+    >>> from empirics import RiskSharing, simulate_union
+    >>> panel = simulate_union(30).panel[["region", "year", "gdp"]]
+    >>> result = RiskSharing(panel.assign(consumption=panel["gdp"] ** 0.4)).fit()
+    >>> result.shares["coef"].round(2).to_dict()
+    {'markets+fiscal+saving': 0.6, 'unsmoothed': 0.4}
+
+    References
+    ----------
+    Asdrubali, Sørensen and Yosha (1996), Channels of Interstate Risk Sharing: United States
+    1963-1990.
     """
 
     def __init__(
@@ -276,10 +118,20 @@ class RiskSharing:
         horizon
             Growth is measured over this many years.
         weighting
-            Count regions equally, or by their mean population.
+            "equal", or "population" to count regions by their mean population.
         allow_gaps
             Leave out, and count, the growth rates that a missing level touches. By default a
             gap is an error.
+
+        Returns
+        -------
+        RiskSharingResult
+            Its `shares` are fractions by channel, with `coef`, `se`, `low` and `high`.
+
+        Raises
+        ------
+        NoSolutionError
+            If output grows at the same rate in every region.
         """
         check_count("The horizon", horizon, 1, MAX_YEARS)
         if weighting not in ("population", "equal"):
@@ -294,7 +146,7 @@ class RiskSharing:
         rows.attrs["source"] = source_of(self.panel)
         require_regions(rows, LEAST_REGIONS, "risk sharing")
 
-        channels = channels_between(self.stages)
+        channels = _channels_between(self.stages)
         shocks = _relative_growth(rows)
         shock_sd = float(np.sqrt(np.average(shocks**2, weights=rows["weight"])))
         if shock_sd < _NO_SHOCK:
@@ -344,7 +196,7 @@ class RiskSharing:
                 f"Growth over {horizon} years needs {horizon + 1} years of {source}, not "
                 f"{years.start} to {years.stop - 1}. Use more years, or a shorter --horizon."
             )
-        check_count(f"The number of years in {source}", len(years), 2, MAX_PERIODS)
+        check_count(f"The number of years in {source}", len(years), 2, _MAX_PERIODS)
         return years
 
     def _growth(self, years: range, horizon: int, allow_gaps: bool) -> pd.DataFrame:
@@ -364,9 +216,8 @@ class RiskSharing:
         source, by_region = source_of(self.panel), self.panel.groupby("region")
         regions = pd.DataFrame({"weight": 1.0, "union": 0}, index=by_region.size().index)
         if weighting == "population":
-            regions["weight"] = levels(self.panel, "population", years, allow_gaps=True).mean(
-                axis=1
-            )
+            population = levels(self.panel, "population", years, allow_gaps=True)
+            regions["weight"] = population.mean(axis=1)
             if len(unknown := regions.index[regions["weight"].isna()]):
                 raise InputError(
                     f"{source} has no population for {list_some(unknown)}. Add it, or weigh the "
@@ -380,6 +231,16 @@ class RiskSharing:
                 )
             regions["union"] = by_region[self.within].first()
         return regions
+
+
+def _channels_between(stages: Sequence[str]) -> tuple[Channel, ...]:
+    """Return the channels that can be told apart when only `stages` are observed."""
+    names = tuple(LABELS)
+    ends: list[str | None] = [*stages[1:], None]
+    return tuple(
+        Channel(names[STAGES.index(start) : STAGES.index(end) if end else None], start, end)
+        for start, end in zip(stages, ends, strict=True)
+    )
 
 
 def _relative_growth(rows: pd.DataFrame) -> pd.Series:
@@ -401,7 +262,185 @@ def _slope(rows: pd.DataFrame, channel: Channel) -> pd.Series:
         fit = pyfixest.feols(
             "absorbed ~ gdp | effect", data, vcov={"CRV1": "cluster"}, weights="weight"
         )
-        low, high = fit.confint(alpha=1 - CONFIDENCE).loc["gdp"]
+        low, high = fit.confint(alpha=0.05).loc["gdp"]
         return pd.Series(
             {"coef": fit.coef()["gdp"], "se": fit.se()["gdp"], "low": low, "high": high}
         )
+
+
+# The result.
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What lies between two observed stages: one channel, or several that the data merge.
+
+    `end` is None for the remainder, which is the whole response of the last observed stage.
+    """
+
+    parts: tuple[str, ...]
+    start: str
+    end: str | None
+
+    @property
+    def name(self) -> str:
+        """The key in results, such as `fiscal` or `saving+unsmoothed`."""
+        return "+".join(self.parts)
+
+    @property
+    def label(self) -> str:
+        """The name in tables and charts."""
+        return " + ".join(LABELS[part] for part in self.parts).capitalize()
+
+    @property
+    def unobserved(self) -> tuple[str, ...]:
+        """The stages that would split this channel into its parts."""
+        first = STAGES.index(self.start)
+        return STAGES[first + 1 : first + len(self.parts)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskSharingResult(Result):
+    """The result of `RiskSharing.fit`.
+
+    Attributes
+    ----------
+    name
+        The union's name.
+    shares
+        By channel: `coef`, its clustered `se`, and `low` and `high`, which bound 95%. They are
+        fractions, and `coef` sums to one. The channels are `markets`, `fiscal`, `saving` and
+        `unsmoothed`; those that the data cannot tell apart are joined by `+`.
+    channels
+        For each row of `shares`, its `name`, `label` and `parts`.
+    influence
+        Each region's share of the variation in relative growth, which is its weight in `coef`.
+    shock_sd
+        The standard deviation of the growth of output relative to the union.
+    observations, observations_left_out
+        Growth rates used, and those lost to gaps.
+    regions_left_out
+        The regions that lost all their growth rates.
+    years, years_left_out
+        The years used, and the panel's others.
+    horizon, weighting, within
+        As given to the model and to `fit`.
+    simulated
+        Whether the panel was marked as simulated.
+    notes
+        Remarks on the data's source.
+    """
+
+    name: str
+    shares: pd.DataFrame
+    channels: tuple[Channel, ...]
+    influence: pd.Series
+    shock_sd: float
+    observations: int
+    observations_left_out: int
+    regions_left_out: tuple[str, ...]
+    years: range
+    years_left_out: tuple[int, ...]
+    horizon: int
+    weighting: str
+    within: str | None
+    simulated: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """The union's name, marked where its data are simulated."""
+        return f"{self.name} (simulated)" if self.simulated else self.name
+
+    @property
+    def headline(self) -> str:
+        """The shares in one sentence."""
+        *absorbing, rest = self.channels
+        percent = {name: f"{round(100 * coef)}%" for name, coef in self.shares["coef"].items()}
+        clauses = [
+            f"{percent[channel.name]} by {' or '.join(LABELS[part] for part in channel.parts)}"
+            for channel in absorbing
+        ]
+        listed = ", ".join(clauses[:-1]) + " and " * (len(clauses) > 1) + clauses[-1]
+        return (
+            f"{self.label}: a shock to a region's output is absorbed {listed}; "
+            f"{percent[rest.name]} reaches {rest.start.replace('_', ' ')}."
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """The `remarks()`, and whether the regions are few."""
+        count = len(self.influence)
+        few = f"With only {count} regions, expect wide and fragile shares."
+        return [*self.remarks(), *[few] * (count < FEW_REGIONS)]
+
+    def answer(self) -> str:
+        """Return `headline`."""
+        return self.headline
+
+    def table(self) -> Table:
+        """Return the shares in percent, with their errors."""
+        frame = (100 * self.shares).set_axis(
+            ["Share, %", "Standard error", "95% low", "95% high"], axis=1
+        )
+        frame.index = pd.Index([channel.label for channel in self.channels], name="Channel")
+        weights = "equal" if self.weighting == "equal" else "population"
+        effects = f"year effects by {self.within}" if self.within else "year effects"
+        note = (
+            f"{len(self.influence):,} regions, {self.years[0]}-{self.years[-1]}: "
+            f"{self.observations:,} {self.horizon}-year growth rates, with {effects} and "
+            f"{weights} weights. Errors are clustered by region."
+        )
+        return Table(f"Shares of a shock: {self.label}", frame, note, digits=1)
+
+    def remarks(self) -> list[str]:
+        """Return what a reader should know about the data and the fit."""
+        remarks = [
+            f"Without {' and '.join(channel.unobserved)}, these are merged: "
+            f"{channel.label.lower()}."
+            for channel in self.channels
+            if channel.unobserved
+        ]
+        if self.years_left_out:
+            remarks.append(f"Years left out: {list_some(self.years_left_out)}.")
+        if self.observations_left_out:
+            whole = f", among them all of {list_some(self.regions_left_out)}"
+            remarks.append(
+                f"{self.observations_left_out:,} growth rates are left out, for a gap or for want "
+                f"of a region to compare with{whole if self.regions_left_out else ''}."
+            )
+        if self.influence.max() > max(_HIGH_INFLUENCE, 2 / len(self.influence)):
+            remarks.append(
+                f"{self.influence.idxmax()} alone carries {self.influence.max():.0%} of the "
+                "variation in growth, so the intervals may be too narrow."
+            )
+        return [*remarks, *self.notes]
+
+    def summary(self) -> Summary:
+        """Return the shares as a sentence and a table."""
+        return Summary(TITLE, self.headline, [self.table()], self.remarks())
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `shares`, with `channel` as a column."""
+        return self.shares.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the shares, as fractions, with the sample that they rest on."""
+        document = {
+            "name": self.name,
+            "simulated": self.simulated,
+            "shares": self.shares.to_dict("index"),
+            "merged": [channel.parts for channel in self.channels if channel.unobserved],
+            "shock_sd": self.shock_sd,
+            "regions": len(self.influence),
+            "regions_left_out": self.regions_left_out,
+            "observations": self.observations,
+            "observations_left_out": self.observations_left_out,
+            "years": self.years,
+            "years_left_out": self.years_left_out,
+            "horizon": self.horizon,
+            "weighting": self.weighting,
+            "within": self.within,
+            "notes": self.remarks(),
+        }
+        return dict(plain(document))
