@@ -6,4 +6,6 @@ from .identification import real_solvents as real_solvents
 from .islands import IslandModel as IslandModel
 from .islands import IslandParameters as IslandParameters
 from .panel_var import PanelVAR as PanelVAR
+from .panel_var import VARResult as VARResult
+from .rational_expectations import LinearSolution as LinearSolution
 from .rational_expectations import solve as solve

@@ -33,9 +33,9 @@ class Budget:
     spending
         X/S: the ratio of GDP to transfers, over the multiplier. A number, or one for each rule.
     assets
-        B/S.
+        B/S: assets over base-year transfers.
     interest
-        r.
+        r: the yearly return on assets, as a fraction.
     """
 
     rule: ArrayLike
@@ -63,7 +63,7 @@ class Budget:
         return row
 
     def under(self, rule: ArrayLike) -> Budget:
-        """Return the same economy's budget under another rule."""
+        """Return the same economy's budget under `rule`: elasticities to n, w and b."""
         return dataclasses.replace(self, rule=rule)
 
     def residual(self, P: Array) -> Array:

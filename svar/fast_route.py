@@ -38,7 +38,44 @@ from svar.matrix3 import (
 def change_rule(
     P: Array, A: Array, budget: Budget, new_rule: ArrayLike = NO_RULE
 ) -> tuple[Array, Array]:
-    """Return (P', T) under `new_rule`. Leading axes of P, A and the budget are a batch of draws."""
+    """Map an economy to the one under another transfer rule, in closed form.
+
+    Leading axes of P, A and the budget are a batch of draws.
+
+    Parameters
+    ----------
+    P, A
+        The economy x = P x_ + v, v = A v_ + e, in x = (n, w, b). P must obey the budget.
+    budget
+        Under the rule in force.
+    new_rule
+        Elasticities of net transfers to n, w and last year's b. Zeros end the transfers.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        (P', T), for x' = P' x'_ + T v with the same v.
+
+    Raises
+    ------
+    NoSolutionError
+        If the new rule leaves many stable solutions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from svar import IslandModel, change_rule
+    >>> model = IslandModel.from_parameters()
+    >>> actual = model.solve()
+    >>> new_P, T = change_rule(actual.P, actual.A, model.budget)
+    >>> np.allclose(new_P, model.solve(rule=(0, 0, 0)).P)
+    True
+
+    References
+    ----------
+    Beraja, M. (2016). A Semi-Structural Methodology for Policy Counterfactuals and an
+    Application to Fiscal Unions, section 6.
+    """
     if np.shape(P)[-2:] != (3, 3) or np.shape(A) != np.shape(P):
         raise InputError("P and A must both be 3 × 3, or equal batches of such matrices.")
     new = budget.under(new_rule)

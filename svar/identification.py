@@ -1,7 +1,11 @@
-"""Structural shocks, told apart by the budget constraint.
+"""What a VAR(2) leaves open: the structural shocks, and the split into economy and shocks.
 
-Only the wealth shock may surprise the budget on impact, and the discount-rate shock may not do
-so a year later either. With orthogonality, that fixes the impact matrix Lambda up to signs.
+The budget tells the shocks apart. Only the wealth shock may surprise it on impact, and the
+discount-rate shock may not do so a year later either. With orthogonality, that fixes the impact
+matrix Lambda up to signs.
+
+rho1 = P + A and rho2 = -AP, so P solves P² - rho1 P - rho2 = 0. There is one solution, a solvent,
+for each choice of half of the VAR's roots, and they are observationally equivalent.
 """
 
 from __future__ import annotations
@@ -14,17 +18,30 @@ from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
 from svar.budget import Budget
 
-# Structural shocks, told apart by the budget constraint.
-
-
 SHOCKS = ("discount rate", "productivity", "wealth")
+_MAX_CONDITION = 1e10
 
 
 def impact_matrix(rho1: Array, covariance: Array, budget: Budget) -> Array:
-    """Return Lambda, with Lambda Lambda' = `covariance` and one column for each of `SHOCKS`.
+    """Identify the structural shocks of a union's VAR by its budget.
 
-    The first two shocks raise employment on impact, and the third is a windfall. Leading axes
-    of the arguments are a batch of draws.
+    Leading axes of the arguments are a batch of draws.
+
+    Parameters
+    ----------
+    rho1
+        The VAR's 3 × 3 coefficients on the first lag of (n, w, b).
+    covariance
+        Of the VAR's errors.
+    budget
+        Under the rule in force.
+
+    Returns
+    -------
+    numpy.ndarray
+        Lambda, with Lambda Lambda' = `covariance`. Its columns are the impacts of the discount-
+        rate, productivity and wealth shocks. The first two raise employment, and the third is a
+        windfall.
     """
     C = np.linalg.cholesky(covariance)
     a = budget.a[..., None, :]
@@ -51,19 +68,27 @@ def _length(vectors: Array) -> Array:
     return np.asarray(np.linalg.norm(vectors, axis=-1))
 
 
-# Every way to split a VAR(2) into an economy P and a shock process A.
-#
-# rho1 = P + A and rho2 = -AP, so P solves P² - rho1 P - rho2 = 0. There is one solution, a
-# solvent, for each choice of half of the VAR's roots, and the data alone cannot choose.
-
-
-_MAX_CONDITION = 1e10
-
-
 def real_solvents(rho1: Array, rho2: Array) -> Array:
-    """Return the real solutions P along a leading axis, in order of their roots' moduli.
+    """Find every real P with P² - rho1 P - rho2 = 0.
 
     A choice of roots whose eigenvectors are dependent gives no solution.
+
+    Parameters
+    ----------
+    rho1, rho2
+        The VAR's k × k coefficients on its first and second lags.
+
+    Returns
+    -------
+    numpy.ndarray
+        The solutions along a leading axis, in order of their roots' moduli. It may be empty.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from svar import real_solvents
+    >>> real_solvents(np.array([[1.3]]), np.array([[-0.4]])).ravel().round(6).tolist()
+    [0.5, 0.8]
     """
     size = len(rho1)
     companion = np.block([[rho1, rho2], [np.eye(size), np.zeros((size, size))]])

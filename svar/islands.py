@@ -41,6 +41,8 @@ class IslandParameters:
         assets stationary.
     imports, assets, endowment
         Intermediate inputs, assets and the tradable endowment, each over transfers.
+    interest
+        The yearly return on assets, as a fraction.
     persistence, shock_sd
         N, and the diagonal of Sigma, for the discount-rate, productivity and wealth processes.
     """
@@ -70,7 +72,28 @@ class IslandParameters:
 
 @dataclass(frozen=True, eq=False)
 class IslandModel:
-    """An island's equations without transfers, and the rule (ϑn, ϑw, ϑb) that is in force."""
+    """An island's equations without transfers, and the rule (ϑn, ϑw, ϑb) that is in force.
+
+    Attributes
+    ----------
+    F, G, H, L, M, N, Sigma
+        The 3 × 3 matrices of `svar.solve`. Rows are the Euler equation, the labour market and
+        the budget.
+    rule
+        Elasticities of net transfers to n, w and last year's b.
+
+    Examples
+    --------
+    >>> from svar import IslandModel, IslandParameters
+    >>> model = IslandModel.from_parameters(IslandParameters(wage_flexibility=0.3))
+    >>> model.solve().P.shape
+    (3, 3)
+
+    References
+    ----------
+    Beraja, M. (2016). A Semi-Structural Methodology for Policy Counterfactuals and an
+    Application to Fiscal Unions, sections 3 and 4.
+    """
 
     F: Array
     G: Array
@@ -94,7 +117,15 @@ class IslandModel:
     def from_parameters(
         cls, parameters: IslandParameters | None = None, rule: ArrayLike = (-1.6, -0.9, -0.03)
     ) -> IslandModel:
-        """Build the model with sticky wages and durable employment, which nests the others."""
+        """Build the model with sticky wages and durable employment, which nests the others.
+
+        Parameters
+        ----------
+        parameters
+            By default, `IslandParameters()`.
+        rule
+            The rule in force: elasticities to n, w and last year's b.
+        """
         p = parameters or IslandParameters()
         alpha, beta = p.labour_share, p.intermediate_share
         disutility = (1 + p.frisch) / p.frisch
@@ -130,7 +161,18 @@ class IslandModel:
         return Budget(self.rule, -self.G[2, 0], assets, self.H[2, 2] / assets - 1)
 
     def solve(self, rule: ArrayLike | None = None) -> LinearSolution:
-        """Solve under `rule`, by default the one in force. Zeros end the transfers."""
+        """Solve the model by QZ.
+
+        Parameters
+        ----------
+        rule
+            Three elasticities; by default the rule in force. Zeros end the transfers.
+
+        Returns
+        -------
+        LinearSolution
+            The law of motion of (n, w, b).
+        """
         G, H = self.G.copy(), self.H.copy()
         n, w, b = self.rule if rule is None else _as_rule(rule)
         G[2, :2] += n, w

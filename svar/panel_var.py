@@ -4,6 +4,8 @@
 
 Lags never cross regions. The first period is the base from which growth is measured, so it is
 never a row of the regression. With padding, x is taken to be zero before it.
+
+The tests of the VAR's assumptions (its lag order, its errors and its weights) each give a `Check`.
 """
 
 from __future__ import annotations
@@ -18,9 +20,6 @@ from scipy import stats
 from fiscalunion.errors import InputError, check_count, list_some
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
-
-# A vector autoregression pooled over regions, by weighted least squares with no constant.
-
 
 MAX_LAGS = 12
 
@@ -38,6 +37,16 @@ class PanelVAR:
         The order of the VAR.
     padding
         Whether to keep the rows whose lags reach back before the first period.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from svar import PanelVAR
+    >>> index = pd.MultiIndex.from_product([range(200), range(8)])
+    >>> walks = np.random.default_rng(0).standard_normal((200, 8)).cumsum(axis=1)
+    >>> result = PanelVAR(pd.DataFrame({"y": walks.ravel()}, index), lags=1).fit()
+    >>> result.rows, round(result.rho(1).item(), 1)
+    (1400, 1.0)
     """
 
     def __init__(
@@ -67,7 +76,13 @@ class PanelVAR:
         return stack_lags(self.paths, self.lags)[:, self.first_row :]
 
     def fit(self) -> VARResult:
-        """Estimate the VAR with no restriction."""
+        """Estimate the VAR with no restriction.
+
+        Returns
+        -------
+        VARResult
+            Coefficients, their classical standard errors, and residuals.
+        """
         stacked, size = self.stacked(), len(self.variables)
         rows = stacked.shape[0] * stacked.shape[1]
         if rows <= stacked.shape[2]:
@@ -76,7 +91,7 @@ class PanelVAR:
                 f"and this panel gives {rows}. Add regions or years."
             )
         moments = moment_matrix(stacked, self.weights)
-        if not full_rank(moments):
+        if not _full_rank(moments):
             raise InputError(
                 f"The variables {list_some(self.variables)} and their lags are collinear: one "
                 "does not vary across regions, one follows exactly from the others, or there "
@@ -114,7 +129,17 @@ class PanelVAR:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VARResult(Result):
-    """An estimated panel VAR. `covariance` is the weighted mean of ee', uncorrected."""
+    """What `PanelVAR.fit` returns.
+
+    Attributes
+    ----------
+    coefficients, std_errors
+        One row for each equation, and columns such as "n(-1)".
+    covariance
+        The weighted mean of ee', with no correction for degrees of freedom.
+    residuals
+        By region and period, one column for each equation.
+    """
 
     coefficients: pd.DataFrame
     std_errors: pd.DataFrame
@@ -138,12 +163,19 @@ class VARResult(Result):
         companion = np.vstack([top, np.eye(top.shape[1] - len(top), top.shape[1])])
         return np.sort(np.abs(np.linalg.eigvals(companion)))[::-1]
 
+    @property
+    def cautions(self) -> list[str]:
+        """A sentence if the VAR is explosive."""
+        root = self.roots[0]
+        return [f"The free VAR is explosive: it has a root of {root:.3f}."] if root >= 1 else []
+
     def rho(self, lag: int) -> Array:
-        """Return the matrix of coefficients on one lag."""
+        """Return the matrix of coefficients on lag number `lag`, counting from 1."""
         size = len(self.covariance)
         return np.array(self.coefficients.iloc[:, (lag - 1) * size : lag * size])
 
     def tidy(self) -> pd.DataFrame:
+        """Return the columns `equation`, `term`, `coef` and `se`."""
         both = {"coef": self.coefficients.stack(), "se": self.std_errors.stack()}
         return pd.DataFrame(both).rename_axis(["equation", "term"]).reset_index()
 
@@ -155,16 +187,8 @@ class VARResult(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(
-            plain(
-                {
-                    "rows": self.rows,
-                    "roots": self.roots,
-                    "coefficients": self.tidy(),
-                    "covariance": self.covariance.to_numpy(),
-                }
-            )
-        )
+        estimates = {"coefficients": self.tidy(), "covariance": self.covariance.to_numpy()}
+        return dict(plain({"rows": self.rows, "roots": self.roots, **estimates}))
 
 
 def stack_lags(paths: Array, lags: int) -> Array:
@@ -186,7 +210,7 @@ def least_squares(moments: Array, size: int) -> tuple[Array, Array]:
     return coefficients, moments[:size, :size] - coefficients @ moments[size:, :size]
 
 
-def full_rank(moments: Array) -> bool:
+def _full_rank(moments: Array) -> bool:
     """Tell whether no variable of a moment matrix follows from the others, up to rounding."""
     scale = np.sqrt(np.diag(moments))
     if scale.min() <= 1e-10 * scale.max() or scale.max() < 1e-12:
@@ -194,7 +218,7 @@ def full_rank(moments: Array) -> bool:
     return bool(np.linalg.eigvalsh(moments / np.outer(scale, scale))[0] > 1e-11)
 
 
-# Checks of the panel VAR's assumptions: its lag order, its errors and its weights.
+# Tests of the VAR's assumptions.
 
 
 @dataclass(frozen=True)
@@ -218,8 +242,8 @@ class Check:
         return cls(null, np.nan, "", np.nan, reason)
 
 
-def weight_inflation(stacked: Array, weights: Array) -> float:
-    """Return the factor, one or more, by which the weighted likelihood overstates its rows.
+def design_effect(stacked: Array, weights: Array) -> float:
+    """Return the design effect: the factor, one or more, by which the weights overstate the rows.
 
     The likelihood takes region i's error variance s_i to fall as one over its weight w_i. If it
     does not, the estimates' variance is larger by mean((w s)²) / mean(w s)². Products of two
@@ -261,7 +285,7 @@ def lag_checks(paths: Array, weights: Array, first_row: int, rows: float) -> lis
 
     checks = []
     for lags, null in ((2, "One lag is enough"), (3, "Two lags leave no serial correlation")):
-        if not full_rank(moments[: size * (lags + 1), : size * (lags + 1)]):
+        if not _full_rank(moments[: size * (lags + 1), : size * (lags + 1)]):
             checks.append(Check.not_applicable(null, "There are too few years or regions."))
             continue
         # Sims's correction for the number of coefficients in each equation.

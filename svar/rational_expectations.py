@@ -77,6 +77,8 @@ class LinearSolution(RecursiveForm):
 
     Attributes
     ----------
+    P, Q, N, Sigma
+        The law of motion x = P x_ + Q z, with z' = N z + Sigma e.
     roots
         Moduli of the model's 2k roots, ascending. The first k are those of P.
     residual
@@ -99,7 +101,9 @@ def solve(
     *,
     stable_below: float = STATIONARY,
 ) -> LinearSolution:
-    """Return the one stable solution of the model in this module's heading.
+    """Solve 0 = F E[x'] + G x + H x_ + L E[z'] + M z, with z' = N z + Sigma e.
+
+    A prime is next period, and an underscore the last.
 
     Parameters
     ----------
@@ -114,10 +118,28 @@ def solve(
     stable_below
         A root is stable if its modulus is below this. Raise it above one to admit unit roots.
 
+    Returns
+    -------
+    LinearSolution
+        The one stable solution x = P x_ + Q z, with its roots and residual.
+
     Raises
     ------
     NoSolutionError
         If there is no stable solution, or there are many. The message says which.
+
+    Examples
+    --------
+    x = 0.5 E[x'] + z, where z has a persistence of 0.8, gives x = z / 0.6.
+
+    >>> from svar import solve
+    >>> round(solve(F=0.5, G=-1, H=0, L=0, M=1, N=0.8).Q.item(), 4)
+    1.6667
+
+    References
+    ----------
+    Klein, P. (2000). Using the generalized Schur form to solve a multivariate linear rational
+    expectations model. Journal of Economic Dynamics and Control 24, 1405-1423.
     """
     size, processes = len(as_matrix("G", G)), len(as_matrix("N", N))
     F, G, H = (as_matrix(name, m, size, size) for name, m in zip("FGH", (F, G, H), strict=True))

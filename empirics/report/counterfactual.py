@@ -1,4 +1,4 @@
-"""The counterfactual's key figures, and its sections of a report."""
+"""The counterfactual in a report: its key figures, its sections, and their charts."""
 
 from __future__ import annotations
 
@@ -19,240 +19,7 @@ from fiscalunion.errors import InputError, unknown_name
 from svar.identification import SHOCKS
 from svar.restricted.profile import CUTOFF
 
-# Charts of the answer: its course over the years, how sure it is, and what it depends on.
-
-
-def draw_band(axes: Axes, frame: pd.DataFrame, colour: str, label: str) -> None:
-    """Draw a median with its 90% band, against the frame's index."""
-    axes.fill_between(
-        frame.index, frame["low"], frame["high"], color=colour, alpha=0.16, linewidth=0
-    )
-    axes.plot(frame.index, frame["median"], color=colour, label=label)
-
-
-def draw_comparison(axes: Axes, frame: pd.DataFrame, result: CounterfactualResult) -> None:
-    """Draw what happened and what would have, by year."""
-    draw_band(axes, frame, page.ORANGE, f"{result.setting.alternative.capitalize()}, with 90% band")
-    axes.plot(frame.index, frame["actual"], color=page.BLUE, label="As it happened")
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-
-
-def dispersion_chart(result: CounterfactualResult) -> Chart:
-    """Chart the spread of employment and wages in each year, with the rule and without."""
-
-    def draw(figure: Figure) -> None:
-        grid = page.panels(figure, 2, 2, height=2.4 if page.is_narrow(figure) else 3.1)
-        for axes, name in zip(grid, "nw", strict=True):
-            draw_comparison(axes, result.dispersion.xs(name, level="variable"), result)
-            axes.set(title=f"{VARIABLE_NAMES[name]}, percent", ylim=(0, None))
-        page.legend_above(figure, grid[0])
-
-    window = result.window
-    note = (
-        f"Standard deviation across regions of growth since {window.base_year}. The rule changes "
-        f"in {window.switch_year}."
-    )
-    return Chart("How far the regions drifted apart", draw, note)
-
-
-def evidence_chart(result: CounterfactualResult) -> Chart:
-    """Chart the posterior of the answer above its profile likelihood."""
-    sd, found, draws = result.employment_sd, result.range, result.draws["n_sd"]
-    profile = found.profile.clip(upper=3 * CUTOFF)
-    low = min(profile.index.min(), draws.quantile(0.002), 0.97 * sd["actual"])
-    high = max(
-        min(profile.index.max(), 100 * sd["actual"]), draws.quantile(0.998), 1.03 * sd["actual"]
-    )
-
-    def draw(figure: Figure) -> None:
-        figure.set_figheight(4.8)
-        top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
-        counts, edges = np.histogram(draws, np.geomspace(low, high, 90))
-        top.stairs(counts, edges, fill=True, color=page.ORANGE, alpha=0.75)
-        top.axvspan(sd["low"], sd["high"], color=page.ORANGE, alpha=0.14, linewidth=0)
-        top.set(title="With the prior: draws and 90% band", yticks=[])
-        for start, end in found.intervals.to_numpy():
-            bottom.axvspan(start, min(end, high), color=page.BLUE, alpha=0.12, linewidth=0)
-        bottom.plot(profile.index, -profile, color=page.BLUE)
-        bottom.plot(
-            found.peaks["employment_sd"], -found.peaks["drop"], "o", color=page.BLUE, markersize=5
-        )
-        bottom.axhline(-CUTOFF, color=page.GREY, linewidth=0.9, linestyle=":")
-        bottom.set(
-            title="The data alone: peaks and 95% range",
-            xlabel=f"Spread of employment in {result.window.year}, percent",
-            ylabel="Log likelihood less its maximum",
-            ylim=(-2.5 * CUTOFF, 0.4),
-            xlim=(low, high),
-        )
-        if high > 3 * low:
-            bottom.set_xscale("log")
-            bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-            bottom.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            bottom.xaxis.set_minor_formatter(NullFormatter())
-        for axes in (top, bottom):
-            axes.axvline(sd["actual"], color=page.INK, linewidth=1, linestyle="--")
-
-    note = (
-        "The dashed line is the spread as it happened. The data reject an answer where the "
-        "likelihood falls below the dotted line."
-    )
-    return Chart("What the data can and cannot say", draw, note)
-
-
-def multiplier_chart(result: CounterfactualResult) -> Chart:
-    """Chart the answer against the multiplier."""
-
-    def draw(figure: Figure) -> None:
-        figure.set_figheight(3.3)
-        axes, frame = figure.subplots(), result.by_multiplier
-        draw_band(
-            axes, frame, page.ORANGE, f"{result.setting.alternative.capitalize()}, with 90% band"
-        )
-        axes.plot(frame.index, frame["median"], "o", color=page.ORANGE, markersize=4)
-        axes.axhline(result.employment_sd["actual"], color=page.BLUE, label="As it happened")
-        axes.set(
-            xlabel="Local income per unit of a lasting transfer",
-            title=f"Spread of employment in {result.window.year}, percent",
-            ylim=(0, None),
-        )
-        page.legend_above(figure, axes)
-
-    note = "The multiplier comes from outside the study. Each point is estimated afresh."
-    return Chart("How much the answer depends on the multiplier", draw, note)
-
-
-# Charts of the regions: who gained, along which paths, and in response to which shocks.
-
-
 _MOST_REGIONS, _LONGEST_NAME = 60, 22
-
-
-def gains_chart(result: CounterfactualResult) -> Chart:
-    """Chart each region's gain in employment from the rule: the paper's Figure 3."""
-    heaviest = result.setting.weights.nlargest(_MOST_REGIONS).index
-    gains = result.gains.loc[heaviest].sort_values("actual")
-    rows = np.arange(len(gains))
-
-    def draw(figure: Figure) -> None:
-        figure.set_figheight(1.1 + 0.155 * len(gains))
-        left, right = figure.subplots(1, 2, width_ratios=(2, 3))
-        left.barh(rows, gains["actual"], 0.7, color=page.GREY, alpha=0.55)
-        right.barh(
-            rows, gains["median"], 0.7, color=np.where(gains["median"] >= 0, page.GREEN, page.RED)
-        )
-        right.hlines(rows, gains["low"], gains["high"], color=page.INK, linewidth=0.7, alpha=0.55)
-        left.set_yticks(rows, [_short(name) for name in gains.index], fontsize=8, color=page.INK)
-        left.set(title="Employment")
-        right.set(title="Gain from the rule", yticks=[])
-        for axes in (left, right):
-            axes.set_ylim(len(gains) - 0.3, -0.7)
-            axes.grid(False)
-            axes.grid(True, axis="x")
-            axes.xaxis.set_major_locator(MaxNLocator(3 if page.is_narrow(figure) else 6))
-            axes.tick_params(labeltop=True)
-
-    some = (
-        f" Only the {len(gains)} heaviest regions are shown."
-        if len(gains) < len(result.gains)
-        else ""
-    )
-    note = (
-        f"Percent. Employment is growth from {result.window.base_year} to {result.window.year} "
-        f"relative to the union's. The gain is that less its value {result.setting.alternative}: "
-        f"bars are medians, and lines 90% bands.{some}"
-    )
-    return Chart("Who gained, from the hardest hit to the least", draw, note)
-
-
-def paths_chart(result: CounterfactualResult, regions: Sequence[str] | None = None) -> Chart:
-    """Chart some regions' employment; by default the three that fared worst and the three best."""
-    ranked = result.gains["actual"].sort_values().index
-    chosen = [*ranked[:3], *ranked[-3:]] if regions is None else list(regions)
-    if unknown := [name for name in chosen if name not in ranked]:
-        raise unknown_name("region", unknown[0], ranked)
-
-    def draw(figure: Figure) -> None:
-        grid = page.panels(figure, len(chosen), 3, narrow_columns=2, height=2.0)
-        for axes, region in zip(grid, chosen, strict=True):
-            draw_comparison(axes, result.paths.loc[region].xs("n", level="variable"), result)
-            axes.set_title(_short(region))
-            axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
-        page.legend_above(figure, grid[0])
-
-    return Chart("Employment in single regions", draw, "Percent, relative to the union.")
-
-
-def responses_chart(result: CounterfactualResult) -> Chart:
-    """Chart the responses to each shock, with the rule and without: the paper's Figure 2."""
-    responses = result.shocks.responses.sort_index()
-    economies = (
-        ("counterfactual", page.ORANGE, result.setting.alternative.capitalize()),
-        ("actual", page.BLUE, "With the rule in force"),
-    )
-
-    def draw(figure: Figure) -> None:
-        narrow = page.is_narrow(figure)
-        figure.set_figheight(5.4 if narrow else 6.2)
-        grid = figure.subplots(3, 3, sharex=True)
-        for row, shock in zip(grid, SHOCKS, strict=True):
-            for axes, variable in zip(row, VARIABLE_NAMES, strict=True):
-                axes.axhline(0, color=page.GREY, linewidth=0.8)
-                for economy, colour, label in economies:
-                    draw_band(
-                        axes,
-                        responses.loc[(economy, shock)].xs(variable, level="variable"),
-                        colour,
-                        label,
-                    )
-                axes.tick_params(labelsize=7 if narrow else 9)
-            row[0].set_ylabel(f"{shock.capitalize()} shock", color=page.INK)
-        for axes, title in zip(grid[0], VARIABLE_NAMES.values(), strict=True):
-            axes.set_title(title)
-        grid[-1, 1].set_xlabel("Years after")
-        grid[-1, 1].xaxis.set_major_locator(MaxNLocator(2, integer=True))
-        page.legend_above(figure, grid[0, 0])
-
-    note = (
-        "Percent, after a shock of one standard deviation; medians and 90% bands. The first two "
-        "shocks are signed to raise employment on impact, and the third to be a windfall."
-    )
-    return Chart("How a region responds to its own shocks", draw, note)
-
-
-def rigidity_chart(result: CounterfactualResult) -> Chart:
-    """Chart employment growth with and without the rule and rigidities: the paper's Figure 4."""
-    if result.robustness is None or result.robustness.channels.growth.empty:
-        raise InputError("This result has no rigidity channel. Fit it with robustness=True.")
-    growth, weights = result.robustness.channels.growth["median"], result.setting.weights
-    grid = np.linspace(1.5 * growth.quantile(0.01), 1.5 * growth.quantile(0.99), 200)
-    labels = ("With the rule in force", result.setting.alternative.capitalize())
-
-    def draw(figure: Figure) -> None:
-        pair = page.panels(figure, 2, 2, height=2.2 if page.is_narrow(figure) else 2.7)
-        for k, economy in enumerate(sensitivity.ECONOMIES):
-            density = gaussian_kde(growth.loc[economy], weights=weights)(grid)
-            pair[k // 2].plot(grid, density, color=page.PALETTE[k % 2], label=labels[k % 2])
-        for axes, title in zip(
-            pair, ("With rigidities, as estimated", "With a static labour market"), strict=True
-        ):
-            axes.set(title=title, xlabel="Employment growth, percent", yticks=[], ylim=(0, None))
-        page.legend_above(figure, pair[0])
-
-    window = result.window
-    note = (
-        f"Weighted densities across regions of median growth from {window.switch_year - 1} to "
-        f"{window.year}."
-    )
-    return Chart("The rule's effect with and without rigidities", draw, note)
-
-
-def _short(region: object) -> str:
-    name = str(region)
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-
-
-# The counterfactual's key figures, and its sections of a report.
 
 
 def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
@@ -308,7 +75,7 @@ def certainty_section(result: CounterfactualResult) -> Section:
             "fitting nearly as well as the best. A wide range means that the data alone say "
             "little.",
             evidence_chart(result),
-            Bullets(results.cautions(result), caution=True),
+            Bullets(result.cautions, caution=True),
             results.tests(result),
             *([multiplier_chart(result)] if len(result.by_multiplier) > 1 else []),
         ],
@@ -341,3 +108,308 @@ def diagnostics_section(result: CounterfactualResult) -> Section:
         blocks.append(rigidity_chart(result))
     blocks += [results.by_year(result), results.gains(result)]
     return Section("Checks of the counterfactual", blocks, fold_tables=True)
+
+
+def dispersion_chart(result: CounterfactualResult) -> Chart:
+    """Chart the spread of employment and wages in each year, with the rule and without.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+
+    def draw(figure: Figure) -> None:
+        grid = page.panels(figure, 2, 2, height=2.4 if page.is_narrow(figure) else 3.1)
+        for axes, name in zip(grid, "nw", strict=True):
+            _draw_comparison(axes, result.dispersion.xs(name, level="variable"), result)
+            axes.set(title=f"{VARIABLE_NAMES[name]}, percent", ylim=(0, None))
+        page.legend_above(figure, grid[0])
+
+    window = result.window
+    note = (
+        f"Standard deviation across regions of growth since {window.base_year}. The rule changes "
+        f"in {window.switch_year}."
+    )
+    return Chart("How far the regions drifted apart", draw, note)
+
+
+def evidence_chart(result: CounterfactualResult) -> Chart:
+    """Chart the posterior of the answer above its profile likelihood.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+    sd, found, draws = result.employment_sd, result.range, result.draws["n_sd"]
+    profile = found.profile.clip(upper=3 * CUTOFF)
+    low = min(profile.index.min(), draws.quantile(0.002), 0.97 * sd["actual"])
+    high = max(
+        min(profile.index.max(), 100 * sd["actual"]), draws.quantile(0.998), 1.03 * sd["actual"]
+    )
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(4.8)
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+        counts, edges = np.histogram(draws, np.geomspace(low, high, 90))
+        top.stairs(counts, edges, fill=True, color=page.ORANGE, alpha=0.75)
+        top.axvspan(sd["low"], sd["high"], color=page.ORANGE, alpha=0.14, linewidth=0)
+        top.set(title="With the prior: draws and 90% band", yticks=[])
+        for start, end in found.intervals.to_numpy():
+            bottom.axvspan(start, min(end, high), color=page.BLUE, alpha=0.12, linewidth=0)
+        bottom.plot(profile.index, -profile, color=page.BLUE)
+        bottom.plot(
+            found.peaks["employment_sd"], -found.peaks["drop"], "o", color=page.BLUE, markersize=5
+        )
+        bottom.axhline(-CUTOFF, color=page.GREY, linewidth=0.9, linestyle=":")
+        bottom.set(
+            title="The data alone: peaks and 95% range",
+            xlabel=f"Spread of employment in {result.window.year}, percent",
+            ylabel="Log likelihood less its maximum",
+            ylim=(-2.5 * CUTOFF, 0.4),
+            xlim=(low, high),
+        )
+        if high > 3 * low:
+            bottom.set_xscale("log")
+            bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            bottom.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            bottom.xaxis.set_minor_formatter(NullFormatter())
+        for axes in (top, bottom):
+            axes.axvline(sd["actual"], color=page.INK, linewidth=1, linestyle="--")
+
+    note = (
+        "The dashed line is the spread as it happened. The data reject an answer where the "
+        "likelihood falls below the dotted line."
+    )
+    return Chart("What the data can and cannot say", draw, note)
+
+
+def multiplier_chart(result: CounterfactualResult) -> Chart:
+    """Chart the answer against the multiplier.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(3.3)
+        axes, frame = figure.subplots(), result.by_multiplier
+        _draw_band(
+            axes, frame, page.ORANGE, f"{result.setting.alternative.capitalize()}, with 90% band"
+        )
+        axes.plot(frame.index, frame["median"], "o", color=page.ORANGE, markersize=4)
+        axes.axhline(result.employment_sd["actual"], color=page.BLUE, label="As it happened")
+        axes.set(
+            xlabel="Local income per unit of a lasting transfer",
+            title=f"Spread of employment in {result.window.year}, percent",
+            ylim=(0, None),
+        )
+        page.legend_above(figure, axes)
+
+    note = "The multiplier comes from outside the study. Each point is estimated afresh."
+    return Chart("How much the answer depends on the multiplier", draw, note)
+
+
+def gains_chart(result: CounterfactualResult) -> Chart:
+    """Chart each region's gain in employment from the rule: the paper's Figure 3.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+    heaviest = result.setting.weights.nlargest(_MOST_REGIONS).index
+    gains = result.gains.loc[heaviest].sort_values("actual")
+    rows = np.arange(len(gains))
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(1.1 + 0.155 * len(gains))
+        left, right = figure.subplots(1, 2, width_ratios=(2, 3))
+        left.barh(rows, gains["actual"], 0.7, color=page.GREY, alpha=0.55)
+        right.barh(
+            rows, gains["median"], 0.7, color=np.where(gains["median"] >= 0, page.GREEN, page.RED)
+        )
+        right.hlines(rows, gains["low"], gains["high"], color=page.INK, linewidth=0.7, alpha=0.55)
+        left.set_yticks(rows, [_short(name) for name in gains.index], fontsize=8, color=page.INK)
+        left.set(title="Employment")
+        right.set(title="Gain from the rule", yticks=[])
+        for axes in (left, right):
+            axes.set_ylim(len(gains) - 0.3, -0.7)
+            axes.grid(False)
+            axes.grid(True, axis="x")
+            axes.xaxis.set_major_locator(MaxNLocator(3 if page.is_narrow(figure) else 6))
+            axes.tick_params(labeltop=True)
+
+    some = (
+        f" Only the {len(gains)} heaviest regions are shown."
+        if len(gains) < len(result.gains)
+        else ""
+    )
+    note = (
+        f"Percent. Employment is growth from {result.window.base_year} to {result.window.year} "
+        f"relative to the union's. The gain is that less its value {result.setting.alternative}: "
+        f"bars are medians, and lines 90% bands.{some}"
+    )
+    return Chart("Who gained, from the hardest hit to the least", draw, note)
+
+
+def paths_chart(result: CounterfactualResult, regions: Sequence[str] | None = None) -> Chart:
+    """Chart some regions' employment; by default the three that fared worst and the three best.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+    regions
+        Their names in the panel.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+    ranked = result.gains["actual"].sort_values().index
+    chosen = [*ranked[:3], *ranked[-3:]] if regions is None else list(regions)
+    if unknown := [name for name in chosen if name not in ranked]:
+        raise unknown_name("region", unknown[0], ranked)
+
+    def draw(figure: Figure) -> None:
+        grid = page.panels(figure, len(chosen), 3, narrow_columns=2, height=2.0)
+        for axes, region in zip(grid, chosen, strict=True):
+            _draw_comparison(axes, result.paths.loc[region].xs("n", level="variable"), result)
+            axes.set_title(_short(region))
+            axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+        page.legend_above(figure, grid[0])
+
+    return Chart("Employment in single regions", draw, "Percent, relative to the union.")
+
+
+def responses_chart(result: CounterfactualResult) -> Chart:
+    """Chart the responses to each shock, with the rule and without: the paper's Figure 2.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+    responses = result.shocks.responses.sort_index()
+    economies = (
+        ("counterfactual", page.ORANGE, result.setting.alternative.capitalize()),
+        ("actual", page.BLUE, "With the rule in force"),
+    )
+
+    def draw(figure: Figure) -> None:
+        narrow = page.is_narrow(figure)
+        figure.set_figheight(5.4 if narrow else 6.2)
+        grid = figure.subplots(3, 3, sharex=True)
+        for row, shock in zip(grid, SHOCKS, strict=True):
+            for axes, variable in zip(row, VARIABLE_NAMES, strict=True):
+                axes.axhline(0, color=page.GREY, linewidth=0.8)
+                for economy, colour, label in economies:
+                    _draw_band(
+                        axes,
+                        responses.loc[(economy, shock)].xs(variable, level="variable"),
+                        colour,
+                        label,
+                    )
+                axes.tick_params(labelsize=7 if narrow else 9)
+            row[0].set_ylabel(f"{shock.capitalize()} shock", color=page.INK)
+        for axes, title in zip(grid[0], VARIABLE_NAMES.values(), strict=True):
+            axes.set_title(title)
+        grid[-1, 1].set_xlabel("Years after")
+        grid[-1, 1].xaxis.set_major_locator(MaxNLocator(2, integer=True))
+        page.legend_above(figure, grid[0, 0])
+
+    note = (
+        "Percent, after a shock of one standard deviation; medians and 90% bands. The first two "
+        "shocks are signed to raise employment on impact, and the third to be a windfall."
+    )
+    return Chart("How a region responds to its own shocks", draw, note)
+
+
+def rigidity_chart(result: CounterfactualResult) -> Chart:
+    """Chart employment growth with and without the rule and rigidities: the paper's Figure 4.
+
+    Parameters
+    ----------
+    result
+        From `Counterfactual.fit` with `robustness=True`.
+
+    Returns
+    -------
+    Chart
+        Shows in a notebook, and goes in a report.
+    """
+    if result.robustness is None or result.robustness.channels.growth.empty:
+        raise InputError("This result has no rigidity channel. Fit it with robustness=True.")
+    growth, weights = result.robustness.channels.growth["median"], result.setting.weights
+    grid = np.linspace(1.5 * growth.quantile(0.01), 1.5 * growth.quantile(0.99), 200)
+    labels = ("With the rule in force", result.setting.alternative.capitalize())
+
+    def draw(figure: Figure) -> None:
+        pair = page.panels(figure, 2, 2, height=2.2 if page.is_narrow(figure) else 2.7)
+        for k, economy in enumerate(sensitivity.ECONOMIES):
+            density = gaussian_kde(growth.loc[economy], weights=weights)(grid)
+            pair[k // 2].plot(grid, density, color=page.PALETTE[k % 2], label=labels[k % 2])
+        for axes, title in zip(
+            pair, ("With rigidities, as estimated", "With a static labour market"), strict=True
+        ):
+            axes.set(title=title, xlabel="Employment growth, percent", yticks=[], ylim=(0, None))
+        page.legend_above(figure, pair[0])
+
+    window = result.window
+    note = (
+        f"Weighted densities across regions of median growth from {window.switch_year - 1} to "
+        f"{window.year}."
+    )
+    return Chart("The rule's effect with and without rigidities", draw, note)
+
+
+def _draw_band(axes: Axes, frame: pd.DataFrame, colour: str, label: str) -> None:
+    """Draw a median with its 90% band, against the frame's index."""
+    axes.fill_between(
+        frame.index, frame["low"], frame["high"], color=colour, alpha=0.16, linewidth=0
+    )
+    axes.plot(frame.index, frame["median"], color=colour, label=label)
+
+
+def _draw_comparison(axes: Axes, frame: pd.DataFrame, result: CounterfactualResult) -> None:
+    """Draw what happened and what would have, by year."""
+    _draw_band(
+        axes, frame, page.ORANGE, f"{result.setting.alternative.capitalize()}, with 90% band"
+    )
+    axes.plot(frame.index, frame["actual"], color=page.BLUE, label="As it happened")
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def _short(region: object) -> str:
+    name = str(region)
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"

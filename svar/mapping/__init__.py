@@ -8,11 +8,12 @@ from svar.mapping.fiscal_union import (
     remove_rigidities,
 )
 from svar.mapping.reduced_form import ReducedForm
-from svar.mapping.semi_structure import MappingResult, SemiStructure
+from svar.mapping.semi_structure import EquationVerdict, MappingResult, SemiStructure
 from svar.mapping.wald import WaldResult, wald_test, wald_test_of_rule
 
 __all__ = [
     "Equation",
+    "EquationVerdict",
     "MappingResult",
     "ReducedForm",
     "SemiStructure",

@@ -46,7 +46,7 @@ class Equation:
         if isinstance(self.free, str) or isinstance(self.restrictions, str):
             raise InputError("Give an equation's free terms and restrictions as lists of strings.")
         # Copies in one spelling, which later changes to the caller's lists cannot reach.
-        object.__setattr__(self, "free", tuple(dict.fromkeys(map(spelt, self.free))))
+        object.__setattr__(self, "free", tuple(dict.fromkeys(map(_spelt, self.free))))
         object.__setattr__(self, "known", coefficients(self.known))
         object.__setattr__(self, "restrictions", tuple(self.restrictions))
         if both := [term for term in self.free if term in self.known]:
@@ -65,7 +65,7 @@ class Equation:
         return (*self.free, *self.known)
 
 
-def spelt(term: str) -> str:
+def _spelt(term: str) -> str:
     """Return a term in its one spelling: y( 1 ) becomes y(+1), and y(0) becomes y."""
     if not isinstance(term, str) or not re.fullmatch(_TERM, term.strip()):
         raise InputError(f"Cannot read the term {term!r}. Write y, y(+1) or y(-1).")
@@ -86,9 +86,9 @@ def coefficients(given: Mapping[str, float]) -> dict[str, float]:
     for term, value in given.items():
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise InputError(f"The coefficient on {term} must be a finite number, not {value!r}.")
-        if spelt(term) in checked:
-            raise InputError(f"The term {spelt(term)} is given twice. Keep one.")
-        checked[spelt(term)] = float(value)
+        if _spelt(term) in checked:
+            raise InputError(f"The term {_spelt(term)} is given twice. Keep one.")
+        checked[_spelt(term)] = float(value)
     return checked
 
 
@@ -113,7 +113,7 @@ def read_restriction(text: str) -> tuple[dict[str, float], float]:
             ):
                 raise unreadable
             sign = direction * (-1) ** (piece["signs"] or "").count("-")
-            weights[spelt(piece["term"]) if piece["term"] else ""] += sign * float(
+            weights[_spelt(piece["term"]) if piece["term"] else ""] += sign * float(
                 piece["number"] or 1
             )
             position = piece.end()

@@ -30,6 +30,18 @@ def fiscal_union_structure(budget: Budget, *, pinned: bool = False) -> SemiStruc
     no expected employment in the labour equation, and wages in the Euler equation only as growth.
 
     A shock's current term stands for its expected one too, as the data cannot tell them apart.
+
+    Parameters
+    ----------
+    budget
+        Gives the known coefficients of the budget equation.
+    pinned
+        Whether to add the two restrictions.
+
+    Returns
+    -------
+    SemiStructure
+        The equations "euler", "labour" and "budget", in n, w and b.
     """
     euler = ["n(+1)", "w(+1)", "n", "w", "n(-1)", *SHOCK_NAMES]
     labour = ["w(+1)", "n", "w", "n(-1)", "w(-1)", *SHOCK_NAMES[1:]]
@@ -45,7 +57,24 @@ def fiscal_union_structure(budget: Budget, *, pinned: bool = False) -> SemiStruc
 def change_rule_by_qz(
     P: Array, A: Array, covariance: Array, budget: Budget, new_rule: ArrayLike = NO_RULE
 ) -> tuple[Array, Array]:
-    """Return (P', T) under another transfer rule: the general route to the fast route's answer."""
+    """Change the transfer rule by the general mapping. It agrees with `svar.change_rule`.
+
+    Parameters
+    ----------
+    P, A
+        The economy x = P x_ + v, v = A v_ + e, in x = (n, w, b). P must obey the budget.
+    covariance
+        Of e.
+    budget
+        Under the rule in force.
+    new_rule
+        Elasticities of net transfers to n, w and last year's b. Zeros end the transfers.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        (P', T), for x' = P' x'_ + T v with the same v.
+    """
     new = {"budget": _budget_terms(budget.under(new_rule))}
     return _map(P, A, covariance, budget, fiscal_union_structure(budget), new)
 
@@ -57,6 +86,22 @@ def remove_rigidities(
 
     Pass `budget.rule` to keep the transfers. The answer rests on the two further restrictions of
     `fiscal_union_structure`.
+
+    Parameters
+    ----------
+    P, A
+        The economy x = P x_ + v, v = A v_ + e, in x = (n, w, b). P must obey the budget.
+    covariance
+        Of e.
+    budget
+        Under the rule in force.
+    new_rule
+        Elasticities of net transfers to n, w and last year's b. Zeros end the transfers.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        (P', T), for x' = P' x'_ + T v with the same v.
     """
     new = {
         "labour": dict.fromkeys(_DYNAMIC_TERMS, 0.0),
@@ -82,6 +127,26 @@ def change_distorting_rule(
     give that equation's scale: `pass_through` is the rise in this year's wage for a unit of
     wedge, all else equal. The answer also rests on the two further restrictions of
     `fiscal_union_structure`.
+
+    Parameters
+    ----------
+    P, A
+        The economy x = P x_ + v, v = A v_ + e, in x = (n, w, b). P must obey the budget.
+    covariance
+        Of e.
+    budget
+        Under the rule in force.
+    new_rule
+        Elasticities of net transfers to n, w and last year's b. Zeros end the transfers.
+    tax_rate
+        τ, as a fraction.
+    pass_through
+        The rise in the log wage for a unit of wedge.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        (P', T), for x' = P' x'_ + T v with the same v.
     """
     check_between("tax_rate", tax_rate, 0, 1)
     check_between("pass_through", pass_through, 0)

@@ -68,7 +68,15 @@ class ReducedForm(RecursiveForm):
         variables: Sequence[str],
         shocks: Sequence[str],
     ) -> ReducedForm:
-        """Build from x = P x_ + v and v = A v_ + Lambda e. Shocks are in standard deviations."""
+        """Build from x = P x_ + v and v = A v_ + Lambda e. Shocks are in standard deviations.
+
+        Parameters
+        ----------
+        P, A, Lambda
+            Square matrices, with one row for each variable. Lambda must be invertible.
+        variables, shocks
+            Their names.
+        """
         size = len(variables)
         impact, A = as_matrix("Lambda", Lambda, size, size), as_matrix("A", A, size, size)
         if is_singular(impact):
@@ -91,6 +99,18 @@ class ReducedForm(RecursiveForm):
         The VAR does not say which of its roots are the economy's and which the shocks'.
         `SemiStructure.admits` tells which of these economies obey a set of equations. Where a
         root is repeated there are infinitely many, and the list holds only some.
+
+        Parameters
+        ----------
+        rho1, rho2, Lambda
+            Square matrices, in up to 8 variables.
+        variables, shocks
+            Their names.
+
+        Returns
+        -------
+        list of ReducedForm
+            The observationally equivalent solutions.
         """
         size = len(variables)
         check_count("The number of variables in a VAR that is to be split", size, 1, MAX_VAR_SIZE)
@@ -124,7 +144,18 @@ class ReducedForm(RecursiveForm):
         )
 
     def impulse_responses(self, horizon: int = 10) -> pd.DataFrame:
-        """Return the variables' responses to unit innovations, by shock and period."""
+        """Trace the responses to unit innovations.
+
+        Parameters
+        ----------
+        horizon
+            The last period; 0 is the period of impact.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by shock and period, with one column for each variable.
+        """
         check_count("horizon", horizon, 0, MAX_HORIZON)
         x, z, paths = np.zeros_like(self.Q), self.Sigma, []
         for _ in range(horizon + 1):

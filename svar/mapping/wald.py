@@ -41,8 +41,15 @@ _FAR = 1e8
 class WaldResult(Result):
     """The test that a semi-structure foretells the VAR after a change of policy.
 
-    `coefficients` sets each VAR's estimates beside the nearest that obey the null. If the search
-    has not `converged`, the statistic is an upper bound.
+    Attributes
+    ----------
+    statistic, degrees_of_freedom, p_value
+        The minimum distance, referred to the chi-squared distribution.
+    coefficients
+        By sample, equation and term: the `estimated` coefficient, and the nearest under the
+        `null`.
+    converged
+        Whether the search did. If not, the statistic is an upper bound.
     """
 
     statistic: float
@@ -50,6 +57,11 @@ class WaldResult(Result):
     p_value: float
     coefficients: pd.DataFrame
     converged: bool
+
+    @property
+    def cautions(self) -> list[str]:
+        """A sentence if the search did not converge."""
+        return [] if self.converged else ["The search did not converge, so p is a lower bound."]
 
     def tidy(self) -> pd.DataFrame:
         return self.coefficients.reset_index()
@@ -62,8 +74,8 @@ class WaldResult(Result):
             f"(p = {self.p_value:.3f})."
         )
         table = self.coefficients.set_axis(["Estimated", "Under the null"], axis=1)
-        notes = [] if self.converged else ["The search did not converge, so p is a lower bound."]
-        return Summary("Wald test of the mapping", lead, [Table("VAR coefficients", table)], notes)
+        tables = [Table("VAR coefficients", table)]
+        return Summary("Wald test of the mapping", lead, tables, self.cautions)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(vars(self)))
@@ -92,13 +104,23 @@ def wald_test(
     same_shocks
         Whether the null also holds the shocks' covariance fixed. Without that, only the second
         VAR's coefficients are foretold, and errors need not be normal.
+
+    Returns
+    -------
+    WaldResult
+        The statistic, its p-value, and the coefficients under the null.
+
+    References
+    ----------
+    Beraja, M. (2016). A Semi-Structural Methodology for Policy Counterfactuals and an
+    Application to Fiscal Unions, section 8.
     """
 
     def each(P: Array, A: Array, V: Array) -> tuple[Array, Array]:
         new_P, T = zip(*map(mapping, P, A, V), strict=True)
         return np.array(new_P), np.array(T)
 
-    return _Distance(before, after, each, known_rows, same_shocks).minimise()
+    return _MinimumDistance(before, after, each, known_rows, same_shocks).minimise()
 
 
 def wald_test_of_rule(
@@ -109,7 +131,25 @@ def wald_test_of_rule(
     *,
     same_shocks: bool = True,
 ) -> WaldResult:
-    """Run `wald_test` on a union in (n, w, b) whose rule went from the budget's to `new_rule`."""
+    """Run `wald_test` on a union in (n, w, b) whose rule went from the budget's to `new_rule`.
+
+    Parameters
+    ----------
+    before, after
+        VARs with two lags in (n, w, b), from independent samples.
+    budget
+        Under the first rule.
+    new_rule
+        Elasticities of net transfers to n, w and last year's b. Zeros end the transfers.
+    same_shocks
+        Whether the null also holds the shocks' covariance fixed.
+
+    Returns
+    -------
+    WaldResult
+        The statistic, its p-value, and the coefficients under the null.
+    """
+    # Imported here, so that the general mapping does not load numba.
     from svar.fast_route import change_rule, require_determinate
 
     if len(before.variables) != 3:
@@ -119,10 +159,10 @@ def wald_test_of_rule(
     def mapping(P: Array, A: Array, V: Array) -> tuple[Array, Array]:
         return change_rule(P, A, budget, new_rule)
 
-    return _Distance(before, after, mapping, (budget.a, budget.d), same_shocks).minimise()
+    return _MinimumDistance(before, after, mapping, (budget.a, budget.d), same_shocks).minimise()
 
 
-class _Sample:
+class _FreeVAR:
     """A free VAR, and the gap from it to another in standard errors."""
 
     def __init__(self, model: PanelVAR) -> None:
@@ -147,7 +187,7 @@ class _Sample:
         return np.asarray(logarithm[:, rows, columns] / np.sqrt(variance))
 
 
-class _Distance:
+class _MinimumDistance:
     """The gaps as a function of a batch of parameters: P's free part, A, and a root of V."""
 
     def __init__(
@@ -162,7 +202,7 @@ class _Distance:
             raise InputError("Both VARs must have two lags of the same variables, in one order.")
         self.size = size = len(before.variables)
         check_count("The number of variables in a Wald test", size, 1, MAX_VAR_SIZE)
-        self.before, self.after = _Sample(before), _Sample(after)
+        self.before, self.after = _FreeVAR(before), _FreeVAR(after)
         self.mapping, self.same_shocks = mapping, same_shocks
         # Parameters are in units of each variable's error, so that one step size suits all.
         unit = np.linalg.norm(self.before.root, axis=1)

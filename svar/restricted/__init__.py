@@ -1,1 +1,1 @@
-"""The VAR with the budget imposed: its likelihood, its posterior, its peaks and its range."""
+"""The VAR with the budget imposed: its likelihood, its posterior and its profile likelihood."""

@@ -1,4 +1,8 @@
-"""The band and the range together."""
+"""Inference on the restricted VAR: posterior, profile likelihood, and tests of the restrictions.
+
+`infer` gives the credible interval (the band) and the likelihood's confidence set (the range).
+`restriction_checks` gives likelihood-ratio tests against the free VAR, with the rule held fixed.
+"""
 
 from __future__ import annotations
 
@@ -10,34 +14,34 @@ from fiscalunion.numerics import Array
 from fiscalunion.progress import step, track
 from fiscalunion.seeds import child_seed, generator
 from svar.dynamics import propagate
-from svar.panel_var import Check, weight_inflation
+from svar.panel_var import Check, design_effect
 from svar.restricted.likelihood import LOG_LIKELIHOOD, MULTIPLIER, RULE, Problem
 from svar.restricted.profile import (
     LikelihoodRange,
-    LocalSearch,
     climb_from,
     find_peaks,
     likelihood_range,
+    outputs_at,
+    reaches,
     solvent_starts,
 )
 from svar.restricted.sampler import Posterior, prior_points, sample
 
-# The band and the range together.
-
-
 _SCATTERED, _PASSED_ON = 30, 10
+_BUDGET = "The budget row holds"
+_ADMISSIBLE = "The budget row, stability and the signs of windfalls all hold"
 
 
 @dataclass(frozen=True, eq=False)
 class RestrictedEstimate:
     """The posterior and the range, with good `starts` for any further search.
 
-    The range is that of `inflated`, which allows for weights that overstate the information. A
+    The range is that of `adjusted`, whose rows are divided by the design effect. A
     confidence set needs that to keep its level; the band kept its coverage without it.
     """
 
     posterior: Posterior
-    inflated: Problem
+    adjusted: Problem
     range: LikelihoodRange
     starts: Array
 
@@ -51,36 +55,29 @@ def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> Restr
         jobs=jobs,
         description="Sampling the posterior",
     )
-    inflated = problem.replace(inflation=weight_inflation(problem.stacked, problem.weights))
+    adjusted = problem.replace(design_effect=design_effect(problem.stacked, problem.weights))
     with step("Searching the likelihood"):
-        scattered = prior_points(inflated, _SCATTERED, generator(seed, 1))
-        found = likelihood_range(inflated, posterior.points, scattered)
+        scattered = prior_points(adjusted, _SCATTERED, generator(seed, 1))
+        found = likelihood_range(adjusted, posterior.points, scattered)
     starts = np.concatenate([found.peak_points[:_PASSED_ON], scattered[:_PASSED_ON]])
-    return RestrictedEstimate(posterior, inflated, found, starts)
-
-
-# Likelihood-ratio tests of the restrictions, against the free VAR. Both hold the rule fixed.
-
-
-_BUDGET = "The budget row holds"
-_ADMISSIBLE = "The budget row, stability and the signs of windfalls all hold"
+    return RestrictedEstimate(posterior, adjusted, found, starts)
 
 
 def restriction_checks(problem: Problem, starts: Array, *, samples: int, seed: int) -> list[Check]:
     """Test the budget alone by chi-squared, and with the inequalities by a wild bootstrap.
 
-    The statistics count every row. The first p-value allows for `problem.inflation`, and the
+    The statistics count every row. The first p-value allows for the design effect, and the
     bootstrap, which flips the sign of each region-year's error, needs no such allowance.
     """
-    held = problem.with_rule_held().replace(inflation=1.0)
+    held = problem.with_rule_held().replace(design_effect=1.0)
     starts = starts.copy()
     starts[:, RULE:MULTIPLIER] = 0
     peaks = find_peaks(held, starts)
     unbounded = climb_from(held, np.concatenate([solvent_starts(held), peaks]), admissible=False)
     budget, admissible = (_ratio(held, found[0]) for found in (unbounded, peaks))
 
-    scaled = Check.chi_squared(_BUDGET, budget / problem.inflation, 3)
-    divisor = f" × {problem.inflation:.2f}" if problem.inflation > 1.005 else ""
+    scaled = Check.chi_squared(_BUDGET, budget / problem.design_effect, 3)
+    divisor = f" × {problem.design_effect:.2f}" if problem.design_effect > 1.005 else ""
     first = Check(_BUDGET, budget, scaled.distribution + divisor, scaled.p_value)
     if samples == 0:
         return [first, Check(_ADMISSIBLE, admissible, "", np.nan, "No bootstrap was asked for.")]
@@ -93,14 +90,12 @@ def restriction_checks(problem: Problem, starts: Array, *, samples: int, seed: i
 
 
 def _ratio(problem: Problem, point: Array) -> float:
-    return max(
-        0.0, 2 * (problem.free_log_likelihood - LocalSearch(problem).outputs(point)[LOG_LIKELIHOOD])
-    )
+    return max(0.0, 2 * (problem.free_log_likelihood - outputs_at(problem, point)[LOG_LIKELIHOOD]))
 
 
 def _resampled(problem: Problem, point: Array, rng: np.random.Generator) -> Problem:
     """Simulate the panel again from a restricted fit, keeping the years before the first row."""
-    economy = problem.economies(point[None])
+    economy = problem.draws_at(point[None])
     P, A, first = economy.P[0], economy.A[0], problem.first_row
     errors = problem.errors(economy)[0]
     errors[:, first:] *= rng.choice([-1.0, 1.0], errors[:, first:, :1].shape)
@@ -109,6 +104,6 @@ def _resampled(problem: Problem, point: Array, rng: np.random.Generator) -> Prob
 
 def _exceeds(problem: Problem, peaks: Array, observed: float) -> bool:
     """Tell whether no admissible economy brings the sample's statistic below the observed one."""
-    search, height = LocalSearch(problem), problem.free_log_likelihood - observed / 2
+    height = problem.free_log_likelihood - observed / 2
     starts = [*peaks[:4], *solvent_starts(problem)]
-    return not any(search.reaches(start, height) for start in starts)
+    return not any(reaches(problem, start, height) for start in starts)

@@ -1,4 +1,7 @@
-"""The restricted likelihood, compiled, at one point of the parameter space.
+"""The likelihood of the VAR with the budget imposed.
+
+`Problem` holds the data and the question, and turns points of the parameter space into `Draws`.
+The compiled functions below it evaluate one point.
 
 With V integrated out, the log likelihood is -(rows/2) log det S, where S is the moment matrix
 of e_t = v_t - A v_(t-1) and v_t = x_t - P x_(t-1). Given P this is a regression of v on its
@@ -52,9 +55,6 @@ from svar.matrix3 import (
 )
 from svar.panel_var import least_squares, moment_matrix, stack_lags
 
-# The restricted likelihood, compiled, at one point of the parameter space.
-
-
 # Where each part of a point starts.
 THETA, Z, RULE, MULTIPLIER, SIZE = 0, 6, 15, 18, 19
 
@@ -63,170 +63,16 @@ M00, M01, M02, M11, M12, M22, W, W_INVERSE, RULE_FACTOR = range(0, 81, 9)
 RULE_ESTIMATE, NEW_RULE = 81, 84
 RULE_DF, ROWS, GDP, ASSETS, INTEREST, MULTIPLIER_LOW, MULTIPLIER_HIGH, CONSTANTS = range(87, 95)
 
-# What `evaluate` writes: these two, then the twelve margins of admissibility.
+# What `_evaluate` writes: these two, then the twelve margins of admissibility.
 LOG_LIKELIHOOD, LOG_ANSWER, MARGINS, OUTPUTS = 0, 1, 2, 14
 
 
-@compiled_part
-def rule_at(point: Array, constants: Array) -> tuple[Vector, float]:
-    """Return the rule and the multiplier."""
-    shift = times_column(matrix_at(constants, RULE_FACTOR), vector_at(point, RULE))
-    low, high = constants[MULTIPLIER_LOW], constants[MULTIPLIER_HIGH]
-    rule = shifted(vector_at(constants, RULE_ESTIMATE), 1.0, shift)
-    return rule, low + (high - low) * point[MULTIPLIER]
-
-
-@compiled_part
-def budget_rows(rule: Vector, multiplier: float, constants: Array) -> tuple[Vector, Vector]:
-    """Return a and d, as `svar.budget.Budget` defines them."""
-    spending, assets = constants[GDP] / multiplier, constants[ASSETS]
-    a = (rule[0] - spending, rule[1] - spending, -assets)
-    return a, (0.0, 0.0, (1 + constants[INTEREST]) * assets + rule[2])
-
-
-@compiled_part
-def transition_at(point: Array, constants: Array) -> Matrix:
-    """Return P."""
-    rule, multiplier = rule_at(point, constants)
-    a, d = budget_rows(rule, multiplier, constants)
-    first = shifted(vector_at(point, THETA), 0.5, IDENTITY[0])
-    second = shifted(vector_at(point, THETA + 3), 0.5, IDENTITY[1])
-    whitened = times(matrix_at(constants, W), (first, second, IDENTITY[2]))
-    n, w, _ = times(whitened, matrix_at(constants, W_INVERSE))
-    return n, w, scaled(-1 / a[2], shifted(shifted(d, a[0], n), a[1], w))
-
-
-@compiled_part
-def _filtered(P: Matrix, now: Matrix, now_lag: Matrix, lag_now: Matrix, lag: Matrix) -> Matrix:
-    """E[(y - P y_)(z - P z_)'], from E[yz'], E[yz_'], E[y_z'] and E[y_z_']."""
-    left, right = plus(now, -1.0, times(P, lag_now)), plus(now_lag, -1.0, times(P, lag))
-    return plus(left, -1.0, times(right, transposed(P)))
-
-
-@compiled_part
-def shock_regression(P: Matrix, constants: Array) -> tuple[Matrix, Matrix, Matrix]:
-    """Regress v on its lag. Return Â K, L and K⁻¹."""
-    m00, m01, m02 = matrix_at(constants, M00), matrix_at(constants, M01), matrix_at(constants, M02)
-    m11, m12, m22 = matrix_at(constants, M11), matrix_at(constants, M12), matrix_at(constants, M22)
-    K_inverse = inverse(cholesky(_filtered(P, m11, m12, transposed(m12), m22)))
-    fitted = times(_filtered(P, m01, m02, m11, m12), transposed(K_inverse))
-    total = _filtered(P, m00, m01, transposed(m01), m11)
-    return fitted, cholesky(plus(total, -1.0, times(fitted, transposed(fitted)))), K_inverse
-
-
-@compiled_part
-def persistence_at(point: Array, P: Matrix, constants: Array) -> tuple[Matrix, float, float]:
-    """Return A, the VAR's log likelihood, and the log Jacobian of the map from Z to A."""
-    fitted, L, K_inverse = shock_regression(P, constants)
-    rows, z = constants[ROWS], matrix_at(point, Z)
-    A = times(plus(fitted, 1 / np.sqrt(rows), times(L, z)), K_inverse)
-    volume = L[0][0] * L[1][1] * L[2][2]
-    excess = determinant(plus(IDENTITY, 1 / rows, times(z, transposed(z))))
-    log_jacobian = 3 * np.log(volume * K_inverse[0][0] * K_inverse[1][1] * K_inverse[2][2])
-    return A, -rows / 2 * np.log(volume * volume * excess), log_jacobian
-
-
-@compiled_part
-def rule_log_likelihood(point: Array, constants: Array) -> float:
-    """The evidence of the rule's own regression, with the tails of Student's t."""
-    shift, df = vector_at(point, RULE), constants[RULE_DF]
-    return -df / 2 * np.log(1 + dot(shift, shift) / df)
-
-
-@compiled_part
-def windfall_margins(P: Matrix, constants: Array) -> tuple[float, float, float, float]:
-    """The response of n and w to a windfall, on impact and in present value, free of units."""
-    discounted = plus(IDENTITY, -1 / (1 + constants[INTEREST]), P)
-    impact = transposed(P)[2]
-    # The determinant is positive where P is stable, and removes the poles where it is not.
-    value = scaled(determinant(discounted), times_column(inverse(discounted), impact))
-    unit = constants[W + 8] / constants[W]
-    return unit * impact[0], unit * impact[1], unit * value[0], unit * value[1]
-
-
-@compiled_part
-def answer_at(point: Array, P: Matrix, A: Matrix, constants: Array, history: Array) -> float:
-    """The standard deviation of n in the last year of `history`, under the new rule."""
-    rule, multiplier = rule_at(point, constants)
-    a, d = budget_rows(rule, multiplier, constants)
-    new_a, new_d = budget_rows(vector_at(constants, NEW_RULE), multiplier, constants)
-    new_P, T = map_one(P, A, a, d, new_a, new_d)
-    # Carry the coefficients of n back through the years, onto each year's observed x.
-    years = history.shape[1]
-    loadings = np.zeros(years * 3)
-    onward = IDENTITY[0]
-    for year in range(years - 1, 0, -1):
-        on_shock = row_times(onward, T)
-        on_lag = row_times(on_shock, P)
-        onward = row_times(onward, new_P)
-        for k in range(3):
-            loadings[3 * year + k] += on_shock[k]
-            loadings[3 * year - 3 + k] -= on_lag[k]
-    for k in range(3):
-        loadings[k] += onward[k]
-    variance = 0.0
-    for path in history:
-        n = 0.0
-        for year in range(years):
-            n += dot(vector_at(path[year], 0), vector_at(loadings, 3 * year))
-        variance += n * n
-    return np.sqrt(variance)
-
-
-@compiled_part
-def evaluate(point: Array, constants: Array, history: Array, out: Array) -> None:
-    """Write the log likelihood, the log of the answer and the margins into `out`."""
-    P = transition_at(point, constants)
-    A, log_likelihood, _ = persistence_at(point, P, constants)
-    out[LOG_LIKELIHOOD] = log_likelihood + rule_log_likelihood(point, constants)
-    out[LOG_ANSWER] = np.log(answer_at(point, P, A, constants, history))
-    margins = stability_margins(P) + stability_margins(A) + windfall_margins(P, constants)
-    for k in range(len(margins)):
-        out[MARGINS + k] = margins[k]
-
-
-@compiled
-def evaluate_with_slopes(point: Array, constants: Array, history: Array) -> Array:
-    """Return `evaluate`'s outputs in row 0, and their central differences in the other rows."""
-    step = 1e-6
-    table, behind, moved = np.empty((SIZE + 1, OUTPUTS)), np.empty(OUTPUTS), point.copy()
-    evaluate(point, constants, history, table[0])
-    for i in range(SIZE):
-        moved[i] = point[i] + step
-        evaluate(moved, constants, history, table[i + 1])
-        moved[i] = point[i] - step
-        evaluate(moved, constants, history, behind)
-        moved[i] = point[i]
-        for k in range(OUTPUTS):
-            table[i + 1, k] = (table[i + 1, k] - behind[k]) / (2 * step)
-    return table
-
-
-@compiled
-def unpack(points: Array, constants: Array, history: Array) -> tuple[Array, Array, Array]:
-    """Return each point's (P, A), its (rule, multiplier), and `evaluate`'s outputs."""
-    count = len(points)
-    matrices, policy = np.empty((2, count, 3, 3)), np.empty((count, 4))
-    outputs = np.empty((count, OUTPUTS))
-    for i in range(count):
-        point = points[i]
-        P = transition_at(point, constants)
-        store(P, matrices[0, i])
-        store(persistence_at(point, P, constants)[0], matrices[1, i])
-        rule, policy[i, 3] = rule_at(point, constants)
-        policy[i, 0], policy[i, 1], policy[i, 2] = rule
-        evaluate(point, constants, history, outputs[i])
-    return matrices, policy, outputs
-
-
-# What the restricted estimators are given, and the economies that they return.
-
-
 @dataclass(frozen=True, eq=False)
-class Economies:
-    """A batch of economies x = P x_ + v, v = A v_ + e, each with its rule and its answer.
+class Draws:
+    """Parameter values of x = P x_ + v, v = A v_ + e, by row: posterior draws, or peaks.
 
-    `answer` is the standard deviation of n across regions under the new rule.
+    `answer` is the standard deviation of n across regions under the new rule. `margin` is positive
+    where the economy is admissible: stable, with windfalls that raise employment and wages.
     """
 
     P: Array
@@ -240,8 +86,8 @@ class Economies:
     def __len__(self) -> int:
         return len(self.answer)
 
-    def __getitem__(self, which: Any) -> Economies:
-        return Economies(*(getattr(self, field.name)[which] for field in dataclasses.fields(self)))
+    def __getitem__(self, which: Any) -> Draws:
+        return Draws(*(getattr(self, field.name)[which] for field in dataclasses.fields(self)))
 
     @property
     def coefficients(self) -> Array:
@@ -259,7 +105,7 @@ class Problem:
         x by region, year and variable, from the base year on; and weights that sum to one.
     first_row
         Position of the first year that is a row of the VAR.
-    inflation
+    design_effect
         The factor by which the weights overstate the rows' information. It divides them.
     rule, rule_covariance, rule_df
         The estimated rule, and the scale and degrees of freedom of its t likelihood.
@@ -274,7 +120,7 @@ class Problem:
     paths: Array
     weights: Array
     first_row: int = 1
-    inflation: float = 1.0
+    design_effect: float = 1.0
     rule: Array
     rule_covariance: Array = dataclasses.field(default_factory=lambda: np.zeros((3, 3)))
     rule_df: float = 100.0
@@ -313,9 +159,9 @@ class Problem:
     @property
     def rows(self) -> float:
         """The number of rows that the likelihood counts."""
-        return self.stacked.shape[0] * self.stacked.shape[1] / self.inflation
+        return self.stacked.shape[0] * self.stacked.shape[1] / self.design_effect
 
-    @property
+    @cached_property
     def free_log_likelihood(self) -> float:
         """The maximum of the likelihood with no restriction."""
         return float(-self.rows / 2 * np.linalg.slogdet(least_squares(self.moments, 3)[1])[1])
@@ -344,7 +190,7 @@ class Problem:
 
     @cached_property
     def constants(self) -> Array:
-        """The problem as the flat array that the kernel reads."""
+        """The problem as the flat array that the compiled functions read."""
         blocks = self.moments.reshape(3, 3, 3, 3).transpose(0, 2, 1, 3)
         whitening = np.linalg.cholesky(blocks[0, 0])
         variances, axes = np.linalg.eigh(self.rule_covariance)
@@ -360,10 +206,12 @@ class Problem:
         ]
         return np.concatenate([np.ravel(part) for part in parts], dtype=float)
 
-    def economies(self, points: Array) -> Economies:
-        """Turn rows of points into economies."""
-        (P, A), policy, outputs = unpack(np.ascontiguousarray(points), self.constants, self.history)
-        return Economies(
+    def draws_at(self, points: Array) -> Draws:
+        """Return the parameters, the likelihood and the answer at each row of `points`."""
+        (P, A), policy, outputs = _unpack(
+            np.ascontiguousarray(points), self.constants, self.history
+        )
+        return Draws(
             P,
             A,
             policy[:, :3],
@@ -382,21 +230,176 @@ class Problem:
         points[:, MULTIPLIER] = 0.5
         return points
 
-    def budget(self, economies: Economies) -> Budget:
+    def budget(self, draws: Draws) -> Budget:
         """Return the budget of each economy."""
-        return Budget(economies.rule, self.gdp / economies.multiplier, self.assets, self.interest)
+        return Budget(draws.rule, self.gdp / draws.multiplier, self.assets, self.interest)
 
-    def errors(self, economies: Economies) -> Array:
+    def errors(self, draws: Draws) -> Array:
         """Return e by economy, region, year and variable, with x zero before the base year."""
-        return innovations(economies.A, innovations(economies.P, self.paths))
+        return innovations(draws.A, innovations(draws.P, self.paths))
 
-    def paths_under_new_rule(self, economies: Economies, paths: Array) -> Array:
+    def paths_under_new_rule(self, draws: Draws, paths: Array) -> Array:
         """Return x' by economy, region, year and variable, for regions that followed `paths`."""
-        new_P, T = change_rule(economies.P, economies.A, self.budget(economies), self.new_rule)
-        return switch_economy(paths, economies.P, new_P, T, self.switch)
+        new_P, T = change_rule(draws.P, draws.A, self.budget(draws), self.new_rule)
+        return switch_economy(paths, draws.P, new_P, T, self.switch)
 
-    def covariance(self, economies: Economies) -> Array:
+    def covariance(self, draws: Draws) -> Array:
         """Return each economy's weighted mean of ee'."""
-        identity = np.broadcast_to(np.eye(3), economies.P.shape)
-        filters = np.concatenate([identity, -economies.coefficients], axis=-1)
+        identity = np.broadcast_to(np.eye(3), draws.P.shape)
+        filters = np.concatenate([identity, -draws.coefficients], axis=-1)
         return np.asarray(filters @ self.moments @ np.swapaxes(filters, -1, -2))
+
+
+# The likelihood at one point, compiled.
+
+
+@compiled_part
+def _rule_at(point: Array, constants: Array) -> tuple[Vector, float]:
+    """Return the rule and the multiplier."""
+    shift = times_column(matrix_at(constants, RULE_FACTOR), vector_at(point, RULE))
+    low, high = constants[MULTIPLIER_LOW], constants[MULTIPLIER_HIGH]
+    rule = shifted(vector_at(constants, RULE_ESTIMATE), 1.0, shift)
+    return rule, low + (high - low) * point[MULTIPLIER]
+
+
+@compiled_part
+def _budget_rows(rule: Vector, multiplier: float, constants: Array) -> tuple[Vector, Vector]:
+    """Return a and d, as `svar.budget.Budget` defines them."""
+    spending, assets = constants[GDP] / multiplier, constants[ASSETS]
+    a = (rule[0] - spending, rule[1] - spending, -assets)
+    return a, (0.0, 0.0, (1 + constants[INTEREST]) * assets + rule[2])
+
+
+@compiled_part
+def transition_at(point: Array, constants: Array) -> Matrix:
+    """Return P."""
+    rule, multiplier = _rule_at(point, constants)
+    a, d = _budget_rows(rule, multiplier, constants)
+    first = shifted(vector_at(point, THETA), 0.5, IDENTITY[0])
+    second = shifted(vector_at(point, THETA + 3), 0.5, IDENTITY[1])
+    whitened = times(matrix_at(constants, W), (first, second, IDENTITY[2]))
+    n, w, _ = times(whitened, matrix_at(constants, W_INVERSE))
+    return n, w, scaled(-1 / a[2], shifted(shifted(d, a[0], n), a[1], w))
+
+
+@compiled_part
+def _filtered(P: Matrix, now: Matrix, now_lag: Matrix, lag_now: Matrix, lag: Matrix) -> Matrix:
+    """E[(y - P y_)(z - P z_)'], from E[yz'], E[yz_'], E[y_z'] and E[y_z_']."""
+    left, right = plus(now, -1.0, times(P, lag_now)), plus(now_lag, -1.0, times(P, lag))
+    return plus(left, -1.0, times(right, transposed(P)))
+
+
+@compiled_part
+def _shock_regression(P: Matrix, constants: Array) -> tuple[Matrix, Matrix, Matrix]:
+    """Regress v on its lag. Return Â K, L and K⁻¹."""
+    m00, m01, m02 = matrix_at(constants, M00), matrix_at(constants, M01), matrix_at(constants, M02)
+    m11, m12, m22 = matrix_at(constants, M11), matrix_at(constants, M12), matrix_at(constants, M22)
+    K_inverse = inverse(cholesky(_filtered(P, m11, m12, transposed(m12), m22)))
+    fitted = times(_filtered(P, m01, m02, m11, m12), transposed(K_inverse))
+    total = _filtered(P, m00, m01, transposed(m01), m11)
+    return fitted, cholesky(plus(total, -1.0, times(fitted, transposed(fitted)))), K_inverse
+
+
+@compiled_part
+def persistence_at(point: Array, P: Matrix, constants: Array) -> tuple[Matrix, float, float]:
+    """Return A, the VAR's log likelihood, and the log Jacobian of the map from Z to A."""
+    fitted, L, K_inverse = _shock_regression(P, constants)
+    rows, z = constants[ROWS], matrix_at(point, Z)
+    A = times(plus(fitted, 1 / np.sqrt(rows), times(L, z)), K_inverse)
+    volume = L[0][0] * L[1][1] * L[2][2]
+    excess = determinant(plus(IDENTITY, 1 / rows, times(z, transposed(z))))
+    log_jacobian = 3 * np.log(volume * K_inverse[0][0] * K_inverse[1][1] * K_inverse[2][2])
+    return A, -rows / 2 * np.log(volume * volume * excess), log_jacobian
+
+
+@compiled_part
+def rule_log_likelihood(point: Array, constants: Array) -> float:
+    """The evidence of the rule's own regression, with the tails of Student's t."""
+    shift, df = vector_at(point, RULE), constants[RULE_DF]
+    return -df / 2 * np.log(1 + dot(shift, shift) / df)
+
+
+@compiled_part
+def windfall_margins(P: Matrix, constants: Array) -> tuple[float, float, float, float]:
+    """The response of n and w to a windfall, on impact and in present value, free of units."""
+    discounted = plus(IDENTITY, -1 / (1 + constants[INTEREST]), P)
+    impact = transposed(P)[2]
+    # The determinant is positive where P is stable, and removes the poles where it is not.
+    value = scaled(determinant(discounted), times_column(inverse(discounted), impact))
+    unit = constants[W + 8] / constants[W]
+    return unit * impact[0], unit * impact[1], unit * value[0], unit * value[1]
+
+
+@compiled_part
+def _answer_at(point: Array, P: Matrix, A: Matrix, constants: Array, history: Array) -> float:
+    """The standard deviation of n in the last year of `history`, under the new rule."""
+    rule, multiplier = _rule_at(point, constants)
+    a, d = _budget_rows(rule, multiplier, constants)
+    new_a, new_d = _budget_rows(vector_at(constants, NEW_RULE), multiplier, constants)
+    new_P, T = map_one(P, A, a, d, new_a, new_d)
+    # Carry the coefficients of n back through the years, onto each year's observed x.
+    years = history.shape[1]
+    loadings = np.zeros(years * 3)
+    onward = IDENTITY[0]
+    for year in range(years - 1, 0, -1):
+        on_shock = row_times(onward, T)
+        on_lag = row_times(on_shock, P)
+        onward = row_times(onward, new_P)
+        for k in range(3):
+            loadings[3 * year + k] += on_shock[k]
+            loadings[3 * year - 3 + k] -= on_lag[k]
+    for k in range(3):
+        loadings[k] += onward[k]
+    variance = 0.0
+    for path in history:
+        n = 0.0
+        for year in range(years):
+            n += dot(vector_at(path[year], 0), vector_at(loadings, 3 * year))
+        variance += n * n
+    return np.sqrt(variance)
+
+
+@compiled_part
+def _evaluate(point: Array, constants: Array, history: Array, out: Array) -> None:
+    """Write the log likelihood, the log of the answer and the margins into `out`."""
+    P = transition_at(point, constants)
+    A, log_likelihood, _ = persistence_at(point, P, constants)
+    out[LOG_LIKELIHOOD] = log_likelihood + rule_log_likelihood(point, constants)
+    out[LOG_ANSWER] = np.log(_answer_at(point, P, A, constants, history))
+    margins = stability_margins(P) + stability_margins(A) + windfall_margins(P, constants)
+    for k in range(len(margins)):
+        out[MARGINS + k] = margins[k]
+
+
+@compiled
+def evaluate_with_slopes(point: Array, constants: Array, history: Array) -> Array:
+    """Return `_evaluate`'s outputs in row 0, and their central differences in the other rows."""
+    step = 1e-6
+    table, behind, moved = np.empty((SIZE + 1, OUTPUTS)), np.empty(OUTPUTS), point.copy()
+    _evaluate(point, constants, history, table[0])
+    for i in range(SIZE):
+        moved[i] = point[i] + step
+        _evaluate(moved, constants, history, table[i + 1])
+        moved[i] = point[i] - step
+        _evaluate(moved, constants, history, behind)
+        moved[i] = point[i]
+        for k in range(OUTPUTS):
+            table[i + 1, k] = (table[i + 1, k] - behind[k]) / (2 * step)
+    return table
+
+
+@compiled
+def _unpack(points: Array, constants: Array, history: Array) -> tuple[Array, Array, Array]:
+    """Return each point's (P, A), its (rule, multiplier), and `_evaluate`'s outputs."""
+    count = len(points)
+    matrices, policy = np.empty((2, count, 3, 3)), np.empty((count, 4))
+    outputs = np.empty((count, OUTPUTS))
+    for i in range(count):
+        point = points[i]
+        P = transition_at(point, constants)
+        store(P, matrices[0, i])
+        store(persistence_at(point, P, constants)[0], matrices[1, i])
+        rule, policy[i, 3] = _rule_at(point, constants)
+        policy[i, 0], policy[i, 1], policy[i, 2] = rule
+        _evaluate(point, constants, history, outputs[i])
+    return matrices, policy, outputs

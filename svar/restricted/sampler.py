@@ -1,4 +1,4 @@
-"""The posterior of the restricted VAR, by tempered particles.
+"""The posterior of the restricted VAR, by sequential Monte Carlo with likelihood tempering.
 
 The prior is Student's t with two degrees of freedom on each entry of theta, and of A in the
 same whitened units, cut to the admissible economies. Particles start from the prior of P and a
@@ -26,7 +26,7 @@ from svar.restricted.likelihood import (
     SIZE,
     THETA,
     W_INVERSE,
-    Economies,
+    Draws,
     Problem,
     W,
     Z,
@@ -36,16 +36,198 @@ from svar.restricted.likelihood import (
     windfall_margins,
 )
 
-# Where particles start, their log density, and the compiled loop that moves them.
-
-
 PRIOR_SCALE_P, PRIOR_SCALE_A = 0.7, 1.0
 
 # Z starts from a multivariate t, whose tails reach the stable economies even in explosive data.
 _Z_DF = 10.0
 
 
-def starting_draws(rule_df: float, count: int, rng: np.random.Generator) -> Array:
+BAND = (0.05, 0.5, 0.95)
+
+_KEPT_SHARE = 0.6  # Of the effective sample size, at each step in temperature.
+_MOVES = 60
+_DRAWS_PER_PARTICLE, _FEWEST_PARTICLES = 3, 100
+_TARGET_ACCEPTANCE = 0.25
+_MAX_STAGES = 400
+_OVERSAMPLING, _FEWEST_ADMISSIBLE = 40, 0.25
+_MAX_APPROACHES = 60
+_REWEIGHTED_DRAWS, _LEAST_EFFECTIVE_SHARE = 6000, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Equally weighted draws in random order, and how well the sampler did.
+
+    Attributes
+    ----------
+    quantiles, quantile_errors
+        The 5%, 50% and 95% points of the answer, and their Monte Carlo standard errors.
+    effective_populations
+        How many of the independent populations carry the weight.
+    """
+
+    points: Array
+    draws: Draws
+    quantiles: Array
+    quantile_errors: Array
+    populations: int
+    effective_populations: float
+    stages: int
+    acceptance: float
+
+
+def sample(
+    problem: Problem,
+    *,
+    draws: int,
+    seed: int,
+    populations: int = 8,
+    jobs: int | None = None,
+    description: str | None = None,
+) -> Posterior:
+    """Draw from the posterior with independent populations, pooled by their evidence."""
+    particles = max(_FEWEST_PARTICLES, -(-draws // (populations * _DRAWS_PER_PARTICLE)))
+    runs = parallel_map(
+        lambda number: _Population(problem, particles, generator(seed, 1, number)).temper(),
+        range(populations),
+        jobs=jobs,
+        description=description,
+        threads=True,
+    )
+    points = np.concatenate([run.points for run in runs])
+    pooled = problem.draws_at(points)
+    shares = softmax([run.log_evidence for run in runs])
+    weights = np.repeat(shares, len(points) // populations)
+    errors = _jackknife(pooled.answer, weights, populations)
+    rng = generator(seed, 2)
+    chosen = rng.permutation(_resample(weights, draws, rng))
+    return Posterior(
+        points[chosen],
+        pooled[chosen],
+        np.quantile(pooled.answer[chosen], BAND),
+        errors,
+        populations,
+        float(1 / (shares**2).sum()),
+        max(run.stages for run in runs),
+        float(np.mean([run.acceptance for run in runs])),
+    )
+
+
+def prior_points(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    """Draw admissible points from where the particles start."""
+    return rng.permutation(_Population(problem, max(count, _FEWEST_PARTICLES), rng).points)[:count]
+
+
+def band_of_variant(problem: Problem, posterior: Posterior, variant: Problem, seed: int) -> Array:
+    """Return the band's quantiles for `variant`, whose data or estimated rule differ a little.
+
+    The same draws serve both problems, so the difference has little Monte Carlo error. Where
+    too few of them suit the variant, it is sampled afresh.
+    """
+    draws = posterior.draws[:_REWEIGHTED_DRAWS]
+    weights = softmax(_log_likelihood(variant, draws) - _log_likelihood(problem, draws))
+    if 1 / (weights**2).sum() < _LEAST_EFFECTIVE_SHARE * len(draws):
+        return sample(variant, draws=len(draws), seed=seed, populations=4, jobs=1).quantiles
+    condensed = variant.replace(switch=1).paths_under_new_rule(draws, variant.history)
+    answers = np.linalg.norm(condensed[:, :, -1, 0], axis=1)
+    after = np.quantile(answers, BAND, weights=weights, method="inverted_cdf")
+    before = np.quantile(draws.answer, BAND, method="inverted_cdf")
+    return np.asarray(posterior.quantiles * after / before)
+
+
+def _log_likelihood(problem: Problem, draws: Draws) -> Array:
+    shift = draws.rule - problem.rule
+    precision = np.linalg.pinv(problem.rule_covariance, hermitian=True)
+    distance = ((shift @ precision) * shift).sum(axis=1)
+    rule = -problem.rule_df / 2 * np.log1p(distance / problem.rule_df)
+    return np.asarray(rule - problem.rows / 2 * np.linalg.slogdet(problem.covariance(draws))[1])
+
+
+class _Population:
+    """One population of admissible particles, and its running estimate of the evidence."""
+
+    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
+        self._constants, self._size, self._rng = problem.constants, size, rng
+        self._scale, self.log_evidence, self.acceptance, self.stages = 0.3, 0.0, 0.0, 0
+        self.points = _starting_draws(problem.rule_df, _OVERSAMPLING * size, rng)
+        # Where admissible economies are too rare to hit, close in on them by their margins.
+        for _ in range(_MAX_APPROACHES):
+            margins = log_densities(self.points, self._constants)[2]
+            floor = min(0.0, np.sort(margins)[-int(_FEWEST_ADMISSIBLE * size) - 1])
+            if not (margins > floor).any():
+                break
+            self._reweigh((margins > floor).astype(float))
+            self._move(0.0, floor)
+            if floor == 0:
+                return
+        raise NoSolutionError(
+            "No admissible economy was found: none is stable and has windfalls that raise "
+            "employment and wages. Check that no series explodes, and that assets, transfers and "
+            "GDP are per head and in one currency unit."
+        )
+
+    def temper(self) -> _Population:
+        """Raise the likelihood's power to one, and leave the posterior draws in `points`."""
+        power = 0.0
+        while power < 1:
+            self.stages += 1
+            if self.stages > _MAX_STAGES:
+                raise NoSolutionError(
+                    f"The sampler did not reach the posterior in {_MAX_STAGES} stages, because "
+                    "every admissible economy fits these data very badly. Look for a trend or a "
+                    "break."
+                )
+            rest = log_densities(self.points, self._constants)[1]
+            step = _next_step(rest - rest.max(), 1 - power)
+            power = 1.0 if step == 1 - power else power + step
+            self.log_evidence += step * rest.max()
+            self._reweigh(np.exp(step * (rest - rest.max())))
+            self._move(power)
+        self.points = np.concatenate([self._move(1.0) for _ in range(_DRAWS_PER_PARTICLE)])
+        return self
+
+    def _reweigh(self, weights: Array) -> None:
+        self.log_evidence += np.log(weights.mean())
+        self.points = self.points[_resample(weights, self._size, self._rng)]
+
+    def _move(self, power: float, floor: float = 0.0) -> Array:
+        moves = _MOVES if power > 0 or floor < 0 else _MOVES // 4
+        uniforms = self._rng.random((self._size, moves, 5))
+        self.points, self.acceptance = metropolis(
+            self.points, self._constants, power, floor, self._scale, uniforms
+        )
+        self._scale = min(1.0, self._scale * np.exp(3 * (self.acceptance - _TARGET_ACCEPTANCE)))
+        return self.points
+
+
+def _next_step(log_weights: Array, longest: float) -> float:
+    def surplus(step: float) -> float:
+        weights = np.exp(step * log_weights)
+        return float(weights.mean() ** 2 / (weights**2).mean() - _KEPT_SHARE)
+
+    return longest if surplus(longest) >= 0 else float(brentq(surplus, 0, longest, xtol=1e-14))
+
+
+def _resample(weights: Array, count: int, rng: np.random.Generator) -> IntArray:
+    edges = np.cumsum(weights)
+    return np.searchsorted(edges, (np.arange(count) + rng.random()) / count * edges[-1])
+
+
+def _jackknife(answers: Array, weights: Array, populations: int) -> Array:
+    """Standard errors of the band's quantiles, from leaving out each population in turn."""
+    owner = np.arange(len(answers)) // (len(answers) // populations)
+    positive = weights + np.finfo(float).tiny
+    without = [
+        np.quantile(answers, BAND, weights=positive * (owner != k), method="inverted_cdf")
+        for k in range(populations)
+    ]
+    return np.asarray(np.sqrt((populations - 1) * np.var(without, axis=0)))
+
+
+# Where particles start, their log density, and the compiled loop that moves them.
+
+
+def _starting_draws(rule_df: float, count: int, rng: np.random.Generator) -> Array:
     """Draw points from the starting density, admissible or not."""
     points = rng.standard_normal((count, SIZE))
     points[:, THETA:Z] *= PRIOR_SCALE_P / np.sqrt(rng.standard_exponential((count, Z - THETA)))
@@ -126,206 +308,3 @@ def metropolis(
                 current = target
                 accepted += 1
     return moved, accepted / (count * moves)
-
-
-# The posterior of the restricted VAR, by tempered particles.
-
-
-BAND = (0.05, 0.5, 0.95)
-
-_KEPT_SHARE = 0.6  # Of the particles' effective number, at each step in temperature.
-_MOVES = 60
-_DRAWS_PER_PARTICLE, _FEWEST_PARTICLES = 3, 100
-_TARGET_ACCEPTANCE = 0.25
-_MAX_STAGES = 400
-_OVERSAMPLING, _FEWEST_ADMISSIBLE = 40, 0.25
-_MAX_APPROACHES = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Equally weighted draws in random order, and how well the sampler did.
-
-    Attributes
-    ----------
-    quantiles, quantile_errors
-        The 5%, 50% and 95% points of the answer, and their Monte Carlo standard errors.
-    effective_populations
-        How many of the independent populations carry the weight.
-    """
-
-    points: Array
-    economies: Economies
-    quantiles: Array
-    quantile_errors: Array
-    populations: int
-    effective_populations: float
-    stages: int
-    acceptance: float
-
-
-@dataclass(frozen=True, eq=False)
-class _Population:
-    points: Array
-    log_evidence: float
-    stages: int
-    acceptance: float
-
-
-def sample(
-    problem: Problem,
-    *,
-    draws: int,
-    seed: int,
-    populations: int = 8,
-    jobs: int | None = None,
-    description: str | None = None,
-) -> Posterior:
-    """Draw from the posterior."""
-    particles = max(_FEWEST_PARTICLES, -(-draws // (populations * _DRAWS_PER_PARTICLE)))
-    runs = parallel_map(
-        lambda number: _temper(problem, particles, generator(seed, 1, number)),
-        range(populations),
-        jobs=jobs,
-        description=description,
-        threads=True,
-    )
-    points = np.concatenate([run.points for run in runs])
-    economies = problem.economies(points)
-    shares = softmax([run.log_evidence for run in runs])
-    weights = np.repeat(shares, len(points) // populations)
-    errors = _jackknife(economies.answer, weights, populations)
-    rng = generator(seed, 2)
-    chosen = rng.permutation(_resample(weights, draws, rng))
-    return Posterior(
-        points[chosen],
-        economies[chosen],
-        np.quantile(economies.answer[chosen], BAND),
-        errors,
-        populations,
-        float(1 / (shares**2).sum()),
-        max(run.stages for run in runs),
-        float(np.mean([run.acceptance for run in runs])),
-    )
-
-
-def prior_points(problem: Problem, count: int, rng: np.random.Generator) -> Array:
-    """Draw admissible points from where the particles start."""
-    return rng.permutation(_Swarm(problem, max(count, _FEWEST_PARTICLES), rng).points)[:count]
-
-
-class _Swarm:
-    """One population of admissible particles, and its running estimate of the evidence."""
-
-    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
-        self._constants, self._size, self._rng = problem.constants, size, rng
-        self._scale, self.log_evidence, self.acceptance = 0.3, 0.0, 0.0
-        self.points = starting_draws(problem.rule_df, _OVERSAMPLING * size, rng)
-        # Where admissible economies are too rare to hit, close in on them by their margins.
-        for _ in range(_MAX_APPROACHES):
-            margins = log_densities(self.points, self._constants)[2]
-            floor = min(0.0, np.sort(margins)[-int(_FEWEST_ADMISSIBLE * size) - 1])
-            if not (margins > floor).any():
-                break
-            self.reweigh((margins > floor).astype(float))
-            self.move(0.0, floor)
-            if floor == 0:
-                return
-        raise NoSolutionError(
-            "No admissible economy was found: none is stable and has windfalls that raise "
-            "employment and wages. Check that no series explodes, and that assets, transfers and "
-            "GDP are per head and in one currency unit."
-        )
-
-    def log_remainder(self) -> Array:
-        """Return the part of each particle's log posterior that is tempered."""
-        return np.asarray(log_densities(self.points, self._constants)[1])
-
-    def reweigh(self, weights: Array) -> None:
-        self.log_evidence += np.log(weights.mean())
-        self.points = self.points[_resample(weights, self._size, self._rng)]
-
-    def move(self, power: float, floor: float = 0.0) -> Array:
-        moves = _MOVES if power > 0 or floor < 0 else _MOVES // 4
-        uniforms = self._rng.random((self._size, moves, 5))
-        self.points, self.acceptance = metropolis(
-            self.points, self._constants, power, floor, self._scale, uniforms
-        )
-        self._scale = min(1.0, self._scale * np.exp(3 * (self.acceptance - _TARGET_ACCEPTANCE)))
-        return self.points
-
-
-def _temper(problem: Problem, particles: int, rng: np.random.Generator) -> _Population:
-    swarm, power, stages = _Swarm(problem, particles, rng), 0.0, 0
-    while power < 1:
-        stages += 1
-        if stages > _MAX_STAGES:
-            raise NoSolutionError(
-                f"The sampler did not reach the posterior in {_MAX_STAGES} stages, because every "
-                "admissible economy fits these data very badly. Look for a trend or a break."
-            )
-        rest = swarm.log_remainder()
-        step = _next_step(rest - rest.max(), 1 - power)
-        power = 1.0 if step == 1 - power else power + step
-        swarm.log_evidence += step * rest.max()
-        swarm.reweigh(np.exp(step * (rest - rest.max())))
-        swarm.move(power)
-    kept = np.concatenate([swarm.move(1.0) for _ in range(_DRAWS_PER_PARTICLE)])
-    return _Population(kept, float(swarm.log_evidence), stages, swarm.acceptance)
-
-
-def _next_step(log_weights: Array, longest: float) -> float:
-    def surplus(step: float) -> float:
-        weights = np.exp(step * log_weights)
-        return float(weights.mean() ** 2 / (weights**2).mean() - _KEPT_SHARE)
-
-    return longest if surplus(longest) >= 0 else float(brentq(surplus, 0, longest, xtol=1e-14))
-
-
-def _resample(weights: Array, count: int, rng: np.random.Generator) -> IntArray:
-    edges = np.cumsum(weights)
-    return np.searchsorted(edges, (np.arange(count) + rng.random()) / count * edges[-1])
-
-
-def _jackknife(answers: Array, weights: Array, populations: int) -> Array:
-    """Standard errors of the band's quantiles, from leaving out each population in turn."""
-    owner = np.arange(len(answers)) // (len(answers) // populations)
-    positive = weights + np.finfo(float).tiny
-    without = [
-        np.quantile(answers, BAND, weights=positive * (owner != k), method="inverted_cdf")
-        for k in range(populations)
-    ]
-    return np.asarray(np.sqrt((populations - 1) * np.var(without, axis=0)))
-
-
-# The posterior of a slightly different problem, from the draws already made.
-
-
-_DRAWS = 6000
-_LEAST_EFFECTIVE_SHARE = 0.2
-
-
-def band_of_variant(problem: Problem, posterior: Posterior, variant: Problem, seed: int) -> Array:
-    """Return the band's quantiles for `variant`, whose data or estimated rule differ a little.
-
-    The same draws serve both problems, so the difference has little Monte Carlo error. Where
-    too few of them suit the variant, it is sampled afresh.
-    """
-    draws = posterior.economies[:_DRAWS]
-    weights = softmax(_log_likelihood(variant, draws) - _log_likelihood(problem, draws))
-    if 1 / (weights**2).sum() < _LEAST_EFFECTIVE_SHARE * len(draws):
-        return sample(variant, draws=len(draws), seed=seed, populations=4, jobs=1).quantiles
-    condensed = variant.replace(switch=1).paths_under_new_rule(draws, variant.history)
-    answers = np.linalg.norm(condensed[:, :, -1, 0], axis=1)
-    after = np.quantile(answers, BAND, weights=weights, method="inverted_cdf")
-    before = np.quantile(draws.answer, BAND, method="inverted_cdf")
-    return np.asarray(posterior.quantiles * after / before)
-
-
-def _log_likelihood(problem: Problem, draws: Economies) -> Array:
-    shift = draws.rule - problem.rule
-    distance = ((shift @ np.linalg.pinv(problem.rule_covariance, hermitian=True)) * shift).sum(
-        axis=1
-    )
-    rule = -problem.rule_df / 2 * np.log1p(distance / problem.rule_df)
-    return np.asarray(rule - problem.rows / 2 * np.linalg.slogdet(problem.covariance(draws))[1])

@@ -64,16 +64,16 @@ class TestChecks:
     def stacked(self, size):
         return stack_lags(simulate(ISLAND, 1500, 8, seed=3, size=size), 2)[:, 1:]
 
-    def test_inflation_is_one_when_the_weights_are_right(self):
+    def test_the_design_effect_is_one_when_the_weights_are_right(self):
         stacked = self.stacked(self.weights**-0.5)
-        assert panel_var.weight_inflation(stacked, self.weights) < 1.03
+        assert panel_var.design_effect(stacked, self.weights) < 1.03
         assert panel_var.variance_check(stacked, self.weights, self.weights).p_value > 0.01
         assert panel_var.normality_check(stacked, self.weights).p_value > 0.01
 
-    def test_inflation_is_the_design_effect_when_variances_are_equal(self):
+    def test_the_design_effect_is_that_of_kish_when_variances_are_equal(self):
         stacked = self.stacked(1.0)
         design_effect = 1500 * self.weights @ self.weights
-        assert panel_var.weight_inflation(stacked, self.weights) == pytest.approx(
+        assert panel_var.design_effect(stacked, self.weights) == pytest.approx(
             design_effect, rel=0.05
         )
         assert panel_var.variance_check(stacked, self.weights, self.weights).p_value < 1e-6

@@ -1,8 +1,14 @@
-"""The semi-structural counterfactual of a regional panel (Beraja 2016)."""
+"""The semi-structural counterfactual of a regional panel (Beraja 2016).
+
+`Counterfactual` checks the panel, and states the question as a `svar.restricted` problem. Its `fit`
+takes the posterior and the profile likelihood from `svar.restricted.inference`, and has `outcomes`
+and `sensitivity` label what they imply.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,16 +22,22 @@ from empirics.federation.counterfactual.results import (
     CounterfactualResult,
     Robustness,
     SamplerReport,
+    Setting,
 )
-from empirics.federation.counterfactual.sensitivity import other_channels
-from empirics.federation.counterfactual.setting import Setting
 from empirics.federation.options import RuleLike, StudyOptions, Window, as_rule
-from empirics.federation.panel.format import levels, require_columns, require_regions, source_of
+from empirics.federation.panel.format import (
+    is_simulated,
+    levels,
+    require_columns,
+    require_regions,
+    source_of,
+)
 from empirics.federation.panel.growth import STATE_COLUMNS, RegionalGrowth, Weighting
 from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS, has_column
 from empirics.federation.rule.estimation import RuleEstimate
 from empirics.federation.rule.model import MIN_DRAWS as FEWEST_RULE_DRAWS
 from empirics.federation.rule.model import TransferRule
+from empirics.federation.rule.results import RuleResult
 from fiscalunion.errors import InputError, check_between, check_count, warn
 from fiscalunion.parallel import check_jobs
 from fiscalunion.progress import step
@@ -49,6 +61,9 @@ _FEWEST_RULE_DF = 6.0
 class Counterfactual:
     """What a union's regions would have lived through under another transfer rule, or none.
 
+    Building it checks the input. Nothing is estimated before `fit` or `list_solutions`, or before
+    `setting` or `problem` is read.
+
     Parameters
     ----------
     panel
@@ -61,7 +76,8 @@ class Counterfactual:
     rule
         The rule in force. The name of one of `TransferRule`'s specifications, or one of its
         estimates, brings its uncertainty with it; plain numbers are taken as known. The default
-        is `ols`, or `fixed_effects` in a window of over six years.
+        is `ols`, or `fixed_effects` in a window of over six years. From a fitted
+        `RuleResult` that default is taken as it stands, and not estimated again.
     multiplier_interval
         Two ends between which the multiplier lies, in place of `options.multiplier`. The band
         takes it to be uniform there, and the range allows any value.
@@ -69,6 +85,19 @@ class Counterfactual:
         "population", in the base year, or "equal".
     padding
         Whether to keep the VAR's first row in each region, whose second lag is taken to be zero.
+
+    Examples
+    --------
+    >>> from empirics import Counterfactual, simulate_union
+    >>> model = Counterfactual(simulate_union(seed=1).panel)
+    >>> result = model.fit(draws=1000, bootstrap=0, multipliers=(), jobs=1)
+    >>> result.employment_sd.index.tolist()
+    ['actual', 'median', 'low', 'high']
+
+    References
+    ----------
+    Beraja, M. (2016). A Semi-Structural Methodology for Policy Counterfactuals and an
+    Application to Fiscal Unions, section 6.
     """
 
     def __init__(
@@ -77,67 +106,65 @@ class Counterfactual:
         options: StudyOptions | None = None,
         *,
         new_rule: RuleLike | None = None,
-        rule: RuleEstimate | RuleLike | None = None,
+        rule: RuleResult | RuleEstimate | RuleLike | None = None,
         multiplier_interval: tuple[float, float] | None = None,
         weighting: Weighting = "population",
         padding: bool = True,
     ) -> None:
-        options = options or StudyOptions()
+        self._options, self._weighting = options or StudyOptions(), weighting
         _require_assets(panel)
-        self._growth = growth = RegionalGrowth.of(panel.copy(), options, weighting)
+        self._growth = growth = RegionalGrowth.of(panel.copy(), self._options, weighting)
         require_regions(panel, MIN_REGIONS, "the counterfactual")
-        window = growth.window
-        _require_size(source_of(panel), len(growth.weights), len(window.years))
-        interval = _checked_interval(multiplier_interval)
-        changed = as_rule(new_rule)
-
+        _require_size(source_of(panel), len(growth.weights), len(growth.window.years))
+        self._interval, self._new_rule = _checked_interval(multiplier_interval), as_rule(new_rule)
         states = {name: growth.relative(column).stack() for name, column in STATE_COLUMNS.items()}
-        var = PanelVAR(pd.DataFrame(states), growth.weights, padding=padding)
-        try:
-            self._free_var = var.fit()
-        except InputError as error:
-            raise InputError(f"{source_of(panel)}: {error}") from None
-        if rule is None:
-            rule = _default_specification(window)
-        if isinstance(rule, str) and (name := rule.strip().lower()).isidentifier():
-            rule = _estimate_rule(TransferRule(panel, options, weighting=weighting), name)
-        self._estimate = rule if isinstance(rule, RuleEstimate) else None
-        coef = rule.coef if isinstance(rule, RuleEstimate) else as_rule(rule)
-        covariance = np.array(self._estimate.covariance) if self._estimate else np.zeros((3, 3))
+        self._var = PanelVAR(pd.DataFrame(states), growth.weights, padding=padding)
+        self._rule = _read_rule(rule, growth.window)
+        self._gdp, self._assets = (growth.median_ratio(x, "transfers") for x in ("gdp", "assets"))
+        require_determinate(Budget(self._new_rule, self._gdp, self._assets, self._options.interest))
 
-        self.problem = problem = Problem(
+    @cached_property
+    def setting(self) -> Setting:
+        """The years, the weights, the two rules and the budget's proportions."""
+        growth, rows, estimate = self._growth, self._free_var.rows, self._estimate
+        coef = estimate.coef if estimate else self._rule
+        return Setting(
+            window=growth.window,
+            years_left_out=growth.years_left_out,
+            weights=growth.weights,
+            weighting=self._weighting,
+            padding=self._var.padding,
+            rows=rows,
+            rule=coef,
+            rule_source=estimate.label if estimate else None,
+            rule_se=estimate.se.rename(None) if estimate else pd.Series(0.0, self._new_rule.index),
+            new_rule=self._new_rule,
+            multiplier=float(np.mean(self._interval or self._options.multiplier)),
+            multiplier_interval=self._interval,
+            interest=self._options.interest,
+            gdp_to_transfers=self._gdp,
+            assets_to_transfers=self._assets,
+            simulated=is_simulated(growth.panel),
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The same question in arrays, as the restricted VAR takes it."""
+        setting, var, estimate = self.setting, self._var, self._estimate
+        return Problem(
             paths=var.paths,
             weights=var.weights,
             first_row=var.first_row,
-            rule=coef.to_numpy(),
-            rule_covariance=covariance,
+            rule=setting.rule.to_numpy(),
+            rule_covariance=np.array(estimate.covariance) if estimate else np.zeros((3, 3)),
             rule_df=max(1 / (var.weights**2).sum() - 4, _FEWEST_RULE_DF),
-            gdp=growth.median_ratio("gdp", "transfers"),
-            assets=growth.median_ratio("assets", "transfers"),
-            multiplier=interval or (options.multiplier, options.multiplier),
-            interest=options.interest,
-            switch=window.switch_year - window.base_year,
-            year=window.year - window.base_year,
-            new_rule=changed.to_numpy(),
-        )
-        require_determinate(Budget(problem.new_rule, problem.gdp, problem.assets, problem.interest))
-        self.setting = Setting(
-            window=window,
-            years_left_out=growth.years_left_out,
-            weights=growth.weights,
-            weighting=weighting,
-            padding=padding,
-            rows=self._free_var.rows,
-            rule=coef,
-            rule_source=self._estimate.label if self._estimate else None,
-            rule_se=pd.Series(np.sqrt(np.diag(covariance)), coef.index),
-            new_rule=changed,
-            multiplier=float(np.mean(problem.multiplier)),
-            multiplier_interval=interval,
-            interest=options.interest,
-            gdp_to_transfers=problem.gdp,
-            assets_to_transfers=problem.assets,
-            simulated=bool(panel.attrs.get("simulated", False)),
+            gdp=self._gdp,
+            assets=self._assets,
+            multiplier=self._interval or (setting.multiplier, setting.multiplier),
+            interest=setting.interest,
+            switch=setting.window.switch_year - setting.window.base_year,
+            year=setting.window.year - setting.window.base_year,
+            new_rule=self._new_rule.to_numpy(),
         )
 
     def fit(
@@ -167,6 +194,16 @@ class Counterfactual:
             variant with distortionary taxes.
         other_rules
             Other estimates of the rule in force, by label, under each of which to estimate again.
+        seed
+            Fixes every draw, for any number of jobs.
+        jobs
+            How many threads to use; by default one for each core.
+
+        Returns
+        -------
+        CounterfactualResult
+            The spread of employment with its credible interval and its likelihood range, each
+            region's path, the shocks and the tests.
         """
         check_effort(draws, bootstrap, seed, jobs)
         for value in multipliers:
@@ -177,24 +214,24 @@ class Counterfactual:
         if draws is None:
             draws = LARGE_SAMPLE_DRAWS if self.setting.rows > LARGE_SAMPLE else DRAWS
         inference = infer(problem, draws=draws, seed=seed, jobs=jobs)
-        posterior, inflated = inference.posterior, inference.inflated
+        posterior, adjusted = inference.posterior, inference.adjusted
         checks = restriction_checks(
-            inflated, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
+            adjusted, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
         )
         with step("Following the regions"):
-            followed = outcomes(problem, posterior.economies, growth)
-            shocks = analyse_shocks(problem, posterior.economies, growth, generator(seed, 3))
+            followed = outcomes(problem, posterior.draws, growth)
+            shocks = analyse_shocks(problem, posterior.draws, growth, generator(seed, 3))
         result = CounterfactualResult(
             setting=self.setting,
             employment_sd=pd.Series(
                 {"actual": 100 * problem.actual, **in_percent(posterior.quantiles)}
             ),
             range=AnswerRange.of(inference.range, posterior),
-            **vars(followed),
+            **followed,
             shocks=shocks,
             free_var=self._free_var,
-            tests=self._tests(checks, inflated),
-            weight_inflation=inflated.inflation,
+            tests=self._tests(checks, adjusted),
+            weight_inflation=adjusted.design_effect,
             sampler=SamplerReport.of(posterior, seed),
             by_multiplier=sensitivity.by_multiplier(
                 problem, posterior, multipliers, child_seed(seed, 4), jobs
@@ -207,8 +244,30 @@ class Counterfactual:
         return result
 
     def list_solutions(self) -> PaperResult:
-        """Follow the paper's recipe, and list every solution of the free VAR with its answer."""
+        """Follow the paper's recipe, and list every solution of the free VAR with its answer.
+
+        Returns
+        -------
+        PaperResult
+            One row of `solutions` for each, and no choice among them.
+        """
         return list_solutions(self.problem, self._free_var, self.setting)
+
+    @cached_property
+    def _free_var(self) -> panel_var.VARResult:
+        try:
+            return self._var.fit()
+        except InputError as error:
+            raise InputError(f"{source_of(self._growth.panel)}: {error}") from None
+
+    @cached_property
+    def _estimate(self) -> RuleEstimate | None:
+        """The estimate of the rule in force, or None if it is known."""
+        if not isinstance(self._rule, str):
+            return self._rule if isinstance(self._rule, RuleEstimate) else None
+        estimator = TransferRule(self._growth.panel, self._options, weighting=self._weighting)
+        result = estimator.fit(specs=[self._rule], base_years=[], draws=FEWEST_RULE_DRAWS)
+        return _estimate_in(result, self._rule)
 
     def _tests(self, restrictions: list[panel_var.Check], problem: Problem) -> pd.DataFrame:
         panel, base = self._growth.panel, self.setting.window.base_year
@@ -232,7 +291,7 @@ class Counterfactual:
             sensitivity.without_each(
                 self.problem, posterior, regions, rules, child_seed(seed, 6), jobs
             ),
-            other_channels(self.problem, posterior.economies, self._growth),
+            sensitivity.other_channels(self.problem, posterior.draws, self._growth),
         )
 
 
@@ -245,18 +304,30 @@ def check_effort(draws: int | None, bootstrap: int, seed: int, jobs: int | None)
     check_jobs(jobs)
 
 
-def _default_specification(window: Window) -> str:
-    """Choose the paper's cross-section, or every year where a long window has much more to give.
+def _read_rule(
+    rule: RuleResult | RuleEstimate | RuleLike | None, window: Window
+) -> RuleEstimate | pd.Series | str:
+    """Return an estimate, known coefficients, or the name of a specification to estimate."""
+    # The VAR assumes one rule throughout, and in a long window the error of the paper's one
+    # cross-section would be most of the band.
+    default = BENCHMARK if len(window.years) <= _SHORT_WINDOW else FIXED_EFFECTS
+    if rule is None:
+        return default
+    if isinstance(rule, RuleResult):
+        return _estimate_in(rule, default)
+    if isinstance(rule, str) and (name := rule.strip().lower()).isidentifier():
+        return name
+    return rule if isinstance(rule, RuleEstimate) else as_rule(rule)
 
-    The VAR assumes one rule throughout, and the rule's error is most of a long panel's band.
-    """
-    return BENCHMARK if len(window.years) <= _SHORT_WINDOW else FIXED_EFFECTS
 
-
-def _estimate_rule(estimator: TransferRule, name: str) -> RuleEstimate:
-    result = estimator.fit(specs=[name], base_years=[], draws=FEWEST_RULE_DRAWS)
+def _estimate_in(result: RuleResult, name: str) -> RuleEstimate:
     if name in result.skipped:
         raise InputError(f"The rule {name} cannot be estimated. {result.skipped[name]}")
+    if name not in result.estimates:
+        raise InputError(
+            f"This window takes the rule {name}, which was not fitted. Add it to the rule's specs, "
+            "or pass one of the result's estimates."
+        )
     return result.estimates[name]
 
 

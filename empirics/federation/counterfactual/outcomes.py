@@ -1,4 +1,8 @@
-"""What the draws imply for regions and years. Log deviations are given in percent."""
+"""What the posterior draws imply for regions, years and shocks, as medians and 90% bands.
+
+`outcomes` follows the regions under the new rule. `analyse_shocks` identifies the shocks, and gives
+the responses to them, their shares and the paper's Table 4. Log deviations are given in percent.
+"""
 
 from __future__ import annotations
 
@@ -16,63 +20,33 @@ from svar import dynamics
 from svar.budget import VARIABLES
 from svar.fast_route import change_rule
 from svar.identification import SHOCKS, impact_matrix, recover_shocks
-from svar.restricted.likelihood import Economies, Problem
+from svar.restricted.likelihood import Draws, Problem
 from svar.restricted.sampler import BAND
 
-# Turning draws into labelled medians and 90% bands.
-
-
 COLUMNS = ["median", "low", "high"]
+_HORIZON = 10
+ECONOMIES = ("actual", "counterfactual")
+SHOCK_SETS = ("discount rate", "discount rate and productivity", "all")
+STATISTICS = ("sd", "skewness", "stationary_sd", "stationary_skewness", "long_run_sd")
 
-
-def band_frame(draws: Array, levels: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
-    """Summarise along the first axis. `levels` names and labels the other axes."""
-    low, median, high = np.quantile(draws.reshape(len(draws), -1), BAND, axis=0)
-    index = pd.MultiIndex.from_product(
-        [list(labels) for labels in levels.values()], names=list(levels)
-    )
-    frame = pd.DataFrame({"median": median, "low": low, "high": high}, index)
-    return frame if len(levels) > 1 else frame.set_axis(index.get_level_values(0))
-
-
-def in_percent(quantiles: Array) -> dict[str, float]:
-    """Name the sampler's three quantiles, in percent."""
-    low, median, high = 100 * quantiles
-    return {"median": float(median), "low": float(low), "high": float(high)}
-
-
-# What the draws imply for regions and years. Log deviations are given in percent.
-
-
+_RESPONSE_DRAWS, _TABLE_DRAWS = 2000, 600
+_CELLS_AT_ONCE = 200_000
 _MOST_DRAWS, _FEWEST_DRAWS, _CELLS = 2000, 50, 2_000_000
 _BATCH = 5000
 
 
-@dataclass(frozen=True, eq=False)
-class Outcomes:
-    """The fields of the same names in `CounterfactualResult`."""
+def outcomes(problem: Problem, draws: Draws, growth: RegionalGrowth) -> dict[str, Any]:
+    """Follow every draw to the study year, and some of them through all years and regions.
 
-    actual_moments: pd.Series
-    draws: pd.DataFrame
-    dispersion: pd.DataFrame
-    paths: pd.DataFrame
-
-
-def affordable(problem: Problem, draws: Economies, most: int = _MOST_DRAWS) -> Economies:
-    """Return as many of the draws as can be followed region by region in little memory."""
-    cells = problem.paths.shape[0] * problem.paths.shape[1]
-    return draws[: int(np.clip(_CELLS // cells, _FEWEST_DRAWS, most))]
-
-
-def outcomes(problem: Problem, draws: Economies, growth: RegionalGrowth) -> Outcomes:
-    """Follow every draw to the study year, and some of them through all years and regions."""
+    Returns four fields of `CounterfactualResult`.
+    """
     recent = problem.replace(switch=1)
     batches = [
         _moments(recent.paths_under_new_rule(draws[start : start + _BATCH], problem.history))
         for start in range(0, len(draws), _BATCH)
     ]
     spread, persistence = (np.concatenate(parts) for parts in zip(*batches, strict=True))
-    by_draw = pd.DataFrame(_named(spread, persistence))
+    by_draw = pd.DataFrame(_named(spread, persistence)).rename_axis("draw")
     by_draw[[f"rule_{name}" for name in VARIABLES]] = draws.rule
     by_draw["multiplier"] = draws.multiplier
 
@@ -85,7 +59,7 @@ def outcomes(problem: Problem, draws: Economies, growth: RegionalGrowth) -> Outc
     paths = band_frame(100 * followed, {"region": growth.weights.index, **years})
     paths.insert(0, "actual", 100 * problem.paths.ravel())
     actual = pd.Series(_named(*_moments(problem.history)), dtype=float)
-    return Outcomes(actual, by_draw.rename_axis("draw"), dispersion, paths)
+    return {"actual_moments": actual, "draws": by_draw, "dispersion": dispersion, "paths": paths}
 
 
 def _spread(condensed: Array) -> Array:
@@ -102,18 +76,6 @@ def _moments(history: Array) -> tuple[Array, Array]:
 
 def _named(spread: Array, persistence: Array) -> dict[str, Array]:
     return {"n_sd": spread[..., 0], "w_sd": spread[..., 1], "n_persistence": persistence}
-
-
-# The identified shocks: responses to them, their shares, and the paper's Table 4.
-
-
-HORIZON = 10
-ECONOMIES = ("actual", "counterfactual")
-SHOCK_SETS = ("discount rate", "discount rate and productivity", "all")
-STATISTICS = ("sd", "skewness", "stationary_sd", "stationary_skewness", "long_run_sd")
-
-_RESPONSE_DRAWS, _TABLE_DRAWS = 2000, 600
-_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,20 +107,20 @@ class ShockAnalysis:
 
 
 def analyse_shocks(
-    problem: Problem, draws: Economies, growth: RegionalGrowth, rng: np.random.Generator
+    problem: Problem, draws: Draws, growth: RegionalGrowth, rng: np.random.Generator
 ) -> ShockAnalysis:
     """Identify the shocks in each draw."""
     draws = draws[:_RESPONSE_DRAWS]
-    covariance = draw_covariances(problem, draws, rng)
+    covariance = _draw_covariances(problem, draws, rng)
     impact = impact_matrix(draws.P + draws.A, covariance, problem.budget(draws))
     responses = np.stack(
         [
-            dynamics.impulse_responses(P, T, draws.A, impact, HORIZON)
+            dynamics.impulse_responses(P, T, draws.A, impact, _HORIZON)
             for P, T in _both(problem, draws)
         ],
         axis=1,
     )
-    axes = {"shock": SHOCKS, "horizon": range(HORIZON + 1), "variable": VARIABLES}
+    axes = {"shock": SHOCKS, "horizon": range(_HORIZON + 1), "variable": VARIABLES}
     shares = 100 * dynamics.variance_shares(responses[:, 0])
 
     few = affordable(problem, draws, _TABLE_DRAWS)
@@ -183,7 +145,7 @@ def analyse_shocks(
     )
 
 
-def draw_covariances(problem: Problem, draws: Economies, rng: np.random.Generator) -> Array:
+def _draw_covariances(problem: Problem, draws: Draws, rng: np.random.Generator) -> Array:
     """Draw V, which the sampler integrates out, from its inverse Wishart given each P and A."""
     rows = max(problem.rows, 5)
     factor = np.linalg.cholesky(problem.covariance(draws))
@@ -191,17 +153,17 @@ def draw_covariances(problem: Problem, draws: Economies, rng: np.random.Generato
     return np.asarray(factor @ standard @ factor.mT)
 
 
-def _both(problem: Problem, draws: Economies) -> list[tuple[Array, Array]]:
+def _both(problem: Problem, draws: Draws) -> list[tuple[Array, Array]]:
     changed = change_rule(draws.P, draws.A, problem.budget(draws), problem.new_rule)
     return [(draws.P, np.broadcast_to(np.eye(3), draws.P.shape)), changed]
 
 
-def _by_shock_set(problem: Problem, draws: Economies, impact: Array, shocks: Array) -> Array:
+def _by_shock_set(problem: Problem, draws: Draws, impact: Array, shocks: Array) -> Array:
     errors = (dynamics.transform(impact[..., :k], shocks[..., :k]) for k in (1, 2, 3))
     return np.stack([_employment(problem, draws, some) for some in errors], axis=1)
 
 
-def _employment(problem: Problem, draws: Economies, errors: Array) -> Array:
+def _employment(problem: Problem, draws: Draws, errors: Array) -> Array:
     """Return `STATISTICS` by draw and economy, had only these errors occurred."""
     actual = dynamics.propagate(
         draws.P, dynamics.propagate(draws.A, errors[:, :, : problem.year + 1])
@@ -224,3 +186,25 @@ def _employment(problem: Problem, draws: Economies, errors: Array) -> Array:
         ]
         economies.append(np.stack(figures, axis=-1))
     return np.stack(economies, axis=1)
+
+
+def band_frame(draws: Array, levels: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
+    """Summarise along the first axis. `levels` names and labels the other axes."""
+    low, median, high = np.quantile(draws.reshape(len(draws), -1), BAND, axis=0)
+    index = pd.MultiIndex.from_product(
+        [list(labels) for labels in levels.values()], names=list(levels)
+    )
+    frame = pd.DataFrame({"median": median, "low": low, "high": high}, index)
+    return frame if len(levels) > 1 else frame.set_axis(index.get_level_values(0))
+
+
+def in_percent(quantiles: Array) -> dict[str, float]:
+    """Name the sampler's three quantiles, in percent."""
+    low, median, high = 100 * quantiles
+    return {"median": float(median), "low": float(low), "high": float(high)}
+
+
+def affordable(problem: Problem, draws: Draws, most: int = _MOST_DRAWS) -> Draws:
+    """Return as many of the draws as can be followed region by region in little memory."""
+    cells = problem.paths.shape[0] * problem.paths.shape[1]
+    return draws[: int(np.clip(_CELLS // cells, _FEWEST_DRAWS, most))]

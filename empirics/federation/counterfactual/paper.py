@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from empirics.federation.counterfactual.setting import Setting
+from empirics.federation.counterfactual.results import Setting
 from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
@@ -24,10 +24,16 @@ _MEETS_BUDGET = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperResult(Result):
-    """Every real solution of the free VAR, with no choice among them.
+    """What `Counterfactual.list_solutions` returns: every real solution of the free VAR.
+
+    They are observationally equivalent, and none is chosen.
 
     Attributes
     ----------
+    setting, var
+        What was asked, and the free VAR.
+    actual
+        The standard deviation of employment in the study year, in percent.
     solutions
         For each: the counterfactual's `employment_sd` in percent, the length of aP + d relative
         to that of d, and the largest roots of P and of A.
@@ -41,6 +47,12 @@ class PaperResult(Result):
     solutions: pd.DataFrame
     P: Array
 
+    @property
+    def cautions(self) -> list[str]:
+        """That no solution is the answer, and whether the VAR is explosive."""
+        choice = "The recipe cannot choose. The default method imposes the budget while estimating."
+        return [*self.var.cautions, choice]
+
     def tidy(self) -> pd.DataFrame:
         return self.solutions.reset_index()
 
@@ -53,15 +65,9 @@ class PaperResult(Result):
             f"{answers.max():.2f}% {setting.alternative}. {obeying or 'None'} of them "
             f"{'meet' if obeying > 1 else 'meets'} the budget."
         )
-        notes = [
-            "The recipe cannot choose. The default method imposes the budget while estimating."
-        ]
-        if self.var.roots[0] >= 1:
-            notes.insert(0, f"The free VAR is explosive: it has a root of {self.var.roots[0]:.3f}.")
         table = self.solutions.rename(columns=lambda name: name.replace("_", " "))
-        return Summary(
-            "The paper's recipe", lead, [Table("Solutions", table)], [*notes, *setting.assumptions]
-        )
+        notes = [*self.cautions, *setting.assumptions]
+        return Summary("The paper's recipe", lead, [Table("Solutions", table)], notes)
 
     def to_dict(self) -> dict[str, Any]:
         answers = self.solutions["employment_sd"]

@@ -1,8 +1,12 @@
-"""The counterfactual's result."""
+"""The counterfactual's result and its parts, then its tables and sentences.
+
+The band is the 90% credible interval of the answer, and the range its 95% confidence set by the
+profile likelihood. The terminal and the report show the same tables and sentences.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -16,8 +20,6 @@ from empirics.federation.counterfactual.outcomes import (
     ShockAnalysis,
     in_percent,
 )
-from empirics.federation.counterfactual.sensitivity import Channels
-from empirics.federation.counterfactual.setting import Setting
 from empirics.federation.options import Window, describe
 from fiscalunion.errors import list_some
 from fiscalunion.results import Result, Summary, Table, plain
@@ -27,12 +29,255 @@ from svar.panel_var import VARResult
 from svar.restricted.profile import CUTOFF, LikelihoodRange, shares_of_draws
 from svar.restricted.sampler import Posterior
 
-# How sure the answer is: the range beside the band, and how well the sampler did.
-
-
 # The band's coverage is measured up to about this many rows, and falls off far beyond.
 LARGE_SAMPLE = 2000
 _FEW_DRAWS = 0.01
+_LEVEL = 0.05
+_INFLUENTIAL = 0.15  # Of the band's width: about half a standard deviation.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CounterfactualResult(Result):
+    """What `Counterfactual.fit` returns.
+
+    n, w and b are growth since the base year relative to the union's, in percent. `median`,
+    `low` and `high` describe the counterfactual: the last two bound its 90% credible interval,
+    the band.
+
+    Attributes
+    ----------
+    setting
+        The years, the weights, the two rules and the budget's proportions.
+    employment_sd
+        The standard deviation of n across regions in the study year: `actual`, and the band.
+    range
+        Every value of it that the profile likelihood cannot reject at the 5% level.
+    actual_moments, draws
+        The standard deviations of n and w and the correlation of n with its lag: as they were,
+        and in each draw, with that draw's rule and multiplier.
+    dispersion
+        Standard deviations by year and variable.
+    paths
+        Each region's path, by region, year and variable.
+    shocks
+        Impulse responses, variance shares, recovered shocks, and statistics by shock.
+    free_var
+        The VAR with no restriction.
+    tests
+        Of the restrictions, the lags, the errors and the weights: by null hypothesis, the
+        `statistic`, `distribution`, `p_value` and `note`.
+    sampler
+        Diagnostics of the sequential Monte Carlo.
+    weight_inflation
+        The design effect: the factor by which the weights overstate the data's information. The
+        range allows for it.
+    by_multiplier, by_rule
+        The band under other multipliers, and under other estimates of the rule in force.
+    robustness
+        The further checks, if `fit` was asked for them.
+    """
+
+    setting: Setting
+    employment_sd: pd.Series
+    range: AnswerRange
+    actual_moments: pd.Series
+    draws: pd.DataFrame
+    dispersion: pd.DataFrame
+    paths: pd.DataFrame
+    shocks: ShockAnalysis
+    free_var: VARResult
+    tests: pd.DataFrame
+    weight_inflation: float
+    sampler: SamplerReport
+    by_multiplier: pd.DataFrame
+    by_rule: pd.DataFrame
+    robustness: Robustness | None
+
+    @property
+    def headline(self) -> str:
+        """The answer in a sentence, by whichever of the band and the range leads."""
+        return answer(self)
+
+    @property
+    def cautions(self) -> list[str]:
+        """All that a reader should know before quoting the answer."""
+        return cautions(self)
+
+    @property
+    def window(self) -> Window:
+        """The study's years."""
+        return self.setting.window
+
+    @property
+    def rule(self) -> pd.Series:
+        """The rule in force."""
+        return self.setting.rule
+
+    @property
+    def transfers_to_gdp(self) -> float:
+        """Transfers as a share of GDP in the median region."""
+        return 1 / self.setting.gdp_to_transfers
+
+    @property
+    def wage_sd(self) -> pd.Series:
+        """The standard deviation of w in the study year: `actual`, and the band."""
+        return self.dispersion.loc[(self.window.year, "w")]
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """Each region's employment in the study year, and what it owes to the rule in force."""
+        n = self.paths.xs((self.window.year, "n"), level=["year", "variable"])
+        gain = n[["median", "high", "low"]].rsub(n["actual"], axis=0).set_axis(COLUMNS, axis=1)
+        return n[["actual"]].join(gain)
+
+    @property
+    def leads_with(self) -> Literal["band", "range"]:
+        """Which of the two to quote: the range in large samples, or if the sampler fell short."""
+        doubtful = self.setting.rows > LARGE_SAMPLE or self.sampler_cautions
+        return "range" if doubtful else "band"
+
+    @property
+    def sampler_cautions(self) -> list[str]:
+        """The ways in which the sampler fell so short that the band should not be quoted."""
+        highest, found = self.range.peaks.iloc[0], []
+        if highest["missed"]:
+            found.append(
+                "The sampler missed the likelihood's highest peak, at "
+                f"{highest['employment_sd']:.2f}%, or gave it almost no weight. Quote the range."
+            )
+        if not self.sampler.converged:
+            found.append(
+                "The sampler's populations disagree, so the band has not converged. Quote the "
+                "range, or raise --draws."
+            )
+        return found
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `dispersion` with the columns year, variable, actual, median, low and high."""
+        return self.dispersion.reset_index()
+
+    def summary(self) -> Summary:
+        shown = [answer_table(self), by_multiplier(self), peaks(self), tests(self)]
+        return Summary(
+            "Counterfactual" + (" (simulated data)" if self.setting.simulated else ""),
+            f"{answer(self)} {certainty(self)}",
+            [*shown, *robustness(self)],
+            [*cautions(self), sampler(self), *self.setting.assumptions],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        def compared(values: pd.Series) -> dict[str, Any]:
+            return {"actual": values["actual"], "counterfactual": values[COLUMNS].to_dict()}
+
+        employment, shocks, more = compared(self.employment_sd), self.shocks, self.robustness
+        employment["counterfactual"]["range"] = [self.range.low, self.range.high]
+        document = {
+            "method": "budget",
+            "employment_sd": employment,
+            "wage_sd": compared(self.wage_sd),
+            "leads_with": self.leads_with,
+            "cautions": cautions(self),
+            **self.setting.to_dict(),
+            "range": self.range.to_dict(),
+            "sampler": self.sampler.to_dict(),
+            "tests": self.tests,
+            "weight_inflation": self.weight_inflation,
+            "by_multiplier": self.by_multiplier,
+            "by_rule": self.by_rule,
+            "dispersion": self.dispersion,
+            "gains": self.gains,
+            "employment_paths": self.paths.xs("n", level="variable"),
+            "stationary_ratio": shocks.stationary_ratio,
+            "employment_by_shock": shocks.employment,
+            "impulse_responses": shocks.responses,
+            "variance_shares": shocks.variance_shares,
+            "free_var": self.free_var,
+            "robustness": more and {"without_each": more.without_each, **more.channels.to_dict()},
+        }
+        return dict(plain(document))
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The years, the weights, the two rules and the budget's proportions.
+
+    Where the user gave the rule, `rule_source` is None and `rule_se` zero. The ratios are medians
+    in the base year.
+    """
+
+    window: Window
+    years_left_out: list[int]
+    weights: pd.Series
+    weighting: str
+    padding: bool
+    rows: int
+    rule: pd.Series
+    rule_source: str | None
+    rule_se: pd.Series
+    new_rule: pd.Series
+    multiplier: float
+    multiplier_interval: tuple[float, float] | None
+    interest: float
+    gdp_to_transfers: float
+    assets_to_transfers: float
+    simulated: bool
+
+    @property
+    def ends_transfers(self) -> bool:
+        """Whether the new rule is no rule at all."""
+        return not self.new_rule.any()
+
+    @property
+    def alternative(self) -> str:
+        """The counterfactual in a few words."""
+        return "without the transfer rule" if self.ends_transfers else "under the new rule"
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the answer takes for granted, in sentences."""
+        window, interval = self.window, self.multiplier_interval
+        change = "ends" if self.ends_transfers else f"becomes {describe(self.new_rule)}"
+        estimated = f"estimated ({self.rule_source}), and its uncertainty is carried through"
+        origin = estimated if self.rule_source else "taken as known"
+        multiplier = f"{interval[0]:g} to {interval[1]:g}" if interval else f"{self.multiplier:g}"
+        weights = (
+            f"by population in {window.base_year}" if self.weighting == "population" else "equally"
+        )
+        left_out = (
+            f" Left out: {list_some(self.years_left_out, 12)}." if self.years_left_out else ""
+        )
+        return [
+            *(["The data are simulated."] if self.simulated else []),
+            f"The rule {change} in {window.switch_year}, unexpectedly and for good, and the same "
+            "shocks go on.",
+            f"The rule in force ({describe(self.rule)}) is {origin}.",
+            f"A lasting transfer of 1 raises local income by {multiplier}, and assets earn "
+            f"{100 * self.interest:g}% a year. Neither figure is estimated here.",
+            f"The VAR uses {window.base_year} to {window.last_year}: {len(self.weights):,} "
+            f"regions, weighted {weights}, in {self.rows:,} rows.{left_out}",
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain types."""
+        years = {"used": self.window.years, "left_out": self.years_left_out}
+        document = {
+            "simulated": self.simulated,
+            "years": asdict(self.window) | years,
+            "regions": len(self.weights),
+            "rows": self.rows,
+            "weighting": self.weighting,
+            "padding": self.padding,
+            "rule": {"source": self.rule_source, "coef": self.rule, "se": self.rule_se},
+            "new_rule": self.new_rule,
+            "budget": {
+                "multiplier": self.multiplier,
+                "multiplier_interval": self.multiplier_interval,
+                "interest": self.interest,
+                "gdp_to_transfers": self.gdp_to_transfers,
+                "assets_to_transfers": self.assets_to_transfers,
+            },
+        }
+        return dict(plain(document))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +369,12 @@ class AnswerRange:
 
 @dataclass(frozen=True, eq=False)
 class SamplerReport:
-    """How well the sampler did.
+    """How well the sequential Monte Carlo did.
 
     Attributes
     ----------
+    stages, acceptance
+        The most tempering steps that a population took, and the share of last moves accepted.
     effective_populations
         How many of the independent populations carry the weight. Near `populations` if they agree.
     monte_carlo_error
@@ -149,14 +396,14 @@ class SamplerReport:
     def of(cls, posterior: Posterior, seed: int) -> SamplerReport:
         """Label the posterior's diagnostics."""
         return cls(
-            len(posterior.economies),
+            len(posterior.draws),
             seed,
             posterior.populations,
             posterior.effective_populations,
             posterior.stages,
             posterior.acceptance,
             pd.Series(in_percent(posterior.quantile_errors)),
-            pd.Series(np.median(posterior.economies.rule, axis=0), list(VARIABLES)),
+            pd.Series(np.median(posterior.draws.rule, axis=0), list(VARIABLES)),
         )
 
     @property
@@ -169,7 +416,76 @@ class SamplerReport:
         return dict(plain(vars(self) | {"converged": self.converged}))
 
 
-# The counterfactual in tables, for the terminal and the report alike.
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """The further checks of `Counterfactual.fit(robustness=True)`.
+
+    Attributes
+    ----------
+    without_each
+        By region left out, of the 60 heaviest: the `actual` spread and the band, in percent.
+    channels
+        The rigidity channel, and the variant with distortionary taxes.
+    """
+
+    without_each: pd.DataFrame
+    channels: Channels
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Medians and 90% bands in percent, over the draws that have a unique stable solution.
+
+    A frame is empty where hardly any draw has one.
+
+    Attributes
+    ----------
+    growth
+        Employment growth from the eve of the switch to the study year, by economy and region.
+    rigidity
+        The rule's effect on percentiles of that growth, and the part owed to rigidities.
+    distortion
+        The answer with lump-sum and with distortionary transfers, on the same draws.
+    solved
+        How many draws were `tried`, and how many solved for `rigidity` and for `distortion`.
+    """
+
+    growth: pd.DataFrame
+    rigidity: pd.DataFrame
+    distortion: pd.DataFrame
+    solved: pd.Series
+
+    def tables(self) -> list[Table]:
+        """Return the paper's Table 5, and the distortionary variant."""
+        rigidity_note = (
+            "Points of employment growth since the switch, at percentiles across regions. The "
+            "channel is the rule's effect less its effect with a static labour market. It rests on "
+            "two more restrictions: no expected employment in the labour equation, and wages in "
+            "the Euler equation only as growth."
+        )
+        distortion_note = "With an average tax rate of 17%, and the same two restrictions."
+        parts = (
+            ("rigidity", "The rigidity channel", rigidity_note),
+            ("distortion", "The answer if taxes also distort wage setting", distortion_note),
+        )
+        of_all = f"of {self.solved['tried']} draws have a unique stable solution."
+        return [
+            Table(
+                title,
+                getattr(self, name).rename(columns=_HEADINGS),
+                f"{note} {self.solved[name]} {of_all}",
+                2,
+            )
+            for name, title, note in parts
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain types."""
+        document = {"rigidity": self.rigidity, "distortion": self.distortion, "solved": self.solved}
+        return dict(plain(document))
+
+
+# Tables.
 
 
 VARIABLE_NAMES = {"n": "Employment", "w": "Wages", "b": "Assets"}
@@ -314,11 +630,7 @@ def _table(title: str, frame: pd.DataFrame, note: str, digits: int = 2) -> Table
     return Table(title, readable, note, digits)
 
 
-# The counterfactual in sentences, for the terminal and the report alike.
-
-
-_LEVEL = 0.05
-_INFLUENTIAL = 0.15  # Of the band's width: about half a standard deviation.
+# Sentences.
 
 
 def decimals(result: CounterfactualResult) -> int:
@@ -370,25 +682,9 @@ def sampler(result: CounterfactualResult) -> str:
     )
 
 
-def sampler_cautions(result: CounterfactualResult) -> list[str]:
-    """The ways in which the sampler fell so short that the band should not be quoted."""
-    highest, found = result.range.peaks.iloc[0], []
-    if highest["missed"]:
-        found.append(
-            "The sampler missed the likelihood's highest peak, at "
-            f"{highest['employment_sd']:.2f}%, or gave it almost no weight. Quote the range."
-        )
-    if not result.sampler.converged:
-        found.append(
-            "The sampler's populations disagree, so the band has not converged. Quote the range, "
-            "or raise --draws."
-        )
-    return found
-
-
 def cautions(result: CounterfactualResult) -> list[str]:
     """All that a reader should know before quoting the answer."""
-    found, setting = sampler_cautions(result), result.setting
+    found, setting = result.sampler_cautions, result.setting
     if len(missed := result.range.peaks.iloc[1:].query("missed")["employment_sd"]):
         found.append(
             f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
@@ -424,152 +720,11 @@ def cautions(result: CounterfactualResult) -> list[str]:
             "two standard errors from its own regression. The multiplier or the assets may be "
             "wrong."
         )
+    for kind, bands in (("multiplier", result.by_multiplier), ("rule", result.by_rule)):
+        if len(unsolved := bands.index[bands["median"].isna()]):
+            found.append(f"There is no answer under the {kind} {list_some(unsolved)}.")
     return found
 
 
 def _p_text(p_value: float) -> str:
     return "< 0.001" if p_value < 0.001 else f"= {p_value:.3f}"
-
-
-# The counterfactual's result.
-
-
-@dataclass(frozen=True, eq=False)
-class Robustness:
-    """The answer without each of the heaviest regions, and through the paper's other channels."""
-
-    without_each: pd.DataFrame
-    channels: Channels
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CounterfactualResult(Result):
-    """What `Counterfactual.fit` returns.
-
-    n, w and b are growth since the base year relative to the union's, in percent. `median`,
-    `low` and `high` describe the counterfactual, and the last two bound 90% of the posterior.
-
-    Attributes
-    ----------
-    employment_sd
-        The standard deviation of n across regions in the study year: `actual`, and the band.
-    range
-        Every value of it that the likelihood cannot reject.
-    actual_moments, draws
-        The standard deviations of n and w and the correlation of n with its lag: as they were,
-        and in each draw, with that draw's rule and multiplier.
-    dispersion
-        Standard deviations by year and variable.
-    paths
-        Each region's path, by region, year and variable.
-    shocks
-        Impulse responses, variance shares, recovered shocks, and statistics by shock.
-    tests
-        Of the restrictions, the lags, the errors and the weights.
-    weight_inflation
-        The factor by which the weights overstate the data's information. The range allows for it.
-    by_multiplier, by_rule
-        The band under other multipliers, and under other estimates of the rule in force.
-    """
-
-    setting: Setting
-    employment_sd: pd.Series
-    range: AnswerRange
-    actual_moments: pd.Series
-    draws: pd.DataFrame
-    dispersion: pd.DataFrame
-    paths: pd.DataFrame
-    shocks: ShockAnalysis
-    free_var: VARResult
-    tests: pd.DataFrame
-    weight_inflation: float
-    sampler: SamplerReport
-    by_multiplier: pd.DataFrame
-    by_rule: pd.DataFrame
-    robustness: Robustness | None
-
-    @property
-    def window(self) -> Window:
-        """The study's years."""
-        return self.setting.window
-
-    @property
-    def rule(self) -> pd.Series:
-        """The rule in force."""
-        return self.setting.rule
-
-    @property
-    def transfers_to_gdp(self) -> float:
-        """Transfers as a share of GDP in the median region."""
-        return 1 / self.setting.gdp_to_transfers
-
-    @property
-    def wage_sd(self) -> pd.Series:
-        """The standard deviation of w in the study year: `actual`, and the band."""
-        return self.dispersion.loc[(self.window.year, "w")]
-
-    @property
-    def gains(self) -> pd.DataFrame:
-        """Each region's employment in the study year, and what it owes to the rule in force."""
-        n = self.paths.xs((self.window.year, "n"), level=["year", "variable"])
-        gain = n[["median", "high", "low"]].rsub(n["actual"], axis=0).set_axis(COLUMNS, axis=1)
-        return n[["actual"]].join(gain)
-
-    @property
-    def leads_with(self) -> Literal["band", "range"]:
-        """Which of the two to quote: the range in large samples, or if the sampler fell short."""
-        doubtful = self.setting.rows > LARGE_SAMPLE or self.sampler_cautions
-        return "range" if doubtful else "band"
-
-    @property
-    def sampler_cautions(self) -> list[str]:
-        """Sentences on any way in which the sampler fell short."""
-        return sampler_cautions(self)
-
-    def tidy(self) -> pd.DataFrame:
-        return self.dispersion.reset_index()
-
-    def summary(self) -> Summary:
-        shown = [
-            answer_table(self),
-            by_multiplier(self),
-            peaks(self),
-            tests(self),
-        ]
-        return Summary(
-            "Counterfactual" + (" (simulated data)" if self.setting.simulated else ""),
-            f"{answer(self)} {certainty(self)}",
-            [*shown, *robustness(self)],
-            [*cautions(self), sampler(self), *self.setting.assumptions],
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        def compared(values: pd.Series) -> dict[str, Any]:
-            return {"actual": values["actual"], "counterfactual": values[COLUMNS].to_dict()}
-
-        employment, shocks, more = compared(self.employment_sd), self.shocks, self.robustness
-        employment["counterfactual"]["range"] = [self.range.low, self.range.high]
-        document = {
-            "method": "budget",
-            "employment_sd": employment,
-            "wage_sd": compared(self.wage_sd),
-            "leads_with": self.leads_with,
-            "cautions": cautions(self),
-            **self.setting.to_dict(),
-            "range": self.range.to_dict(),
-            "sampler": self.sampler.to_dict(),
-            "tests": self.tests,
-            "weight_inflation": self.weight_inflation,
-            "by_multiplier": self.by_multiplier,
-            "by_rule": self.by_rule,
-            "dispersion": self.dispersion,
-            "gains": self.gains,
-            "employment_paths": self.paths.xs("n", level="variable"),
-            "stationary_ratio": shocks.stationary_ratio,
-            "employment_by_shock": shocks.employment,
-            "impulse_responses": shocks.responses,
-            "variance_shares": shocks.variance_shares,
-            "free_var": self.free_var,
-            "robustness": more and {"without_each": more.without_each, **more.channels.to_dict()},
-        }
-        return dict(plain(document))

@@ -1,36 +1,41 @@
-"""The answer under other multipliers, other estimates of the rule, and without each region."""
+"""The answer under other assumptions.
+
+These are other multipliers, other estimates of the rule, and the union without each region; then
+the rigidity channel and distortionary taxes (the paper's 6.6 and 6.7). The last two change the
+labour equation, so each posterior draw goes through the general mapping.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from empirics.federation.counterfactual.outcomes import COLUMNS, affordable, band_frame, in_percent
+from empirics.federation.counterfactual.results import Channels
 from empirics.federation.options import as_rule
 from empirics.federation.panel.growth import RegionalGrowth
 from fiscalunion.errors import NoSolutionError, warn
 from fiscalunion.numerics import Array
 from fiscalunion.parallel import parallel_map
 from fiscalunion.progress import track
-from fiscalunion.results import Table, plain
 from fiscalunion.seeds import child_seed
 from svar.dynamics import dispersion, switch_economy
 from svar.mapping.fiscal_union import change_distorting_rule, remove_rigidities
-from svar.restricted.likelihood import Economies, Problem
+from svar.restricted.likelihood import Draws, Problem
 from svar.restricted.sampler import Posterior, band_of_variant, sample
-
-# The answer under other multipliers, other estimates of the rule, and without each region.
-
 
 Label = TypeVar("Label", str, float)
 
 MULTIPLIERS = (1.0, 1.4, 1.8, 2.2, 2.5)
-MOST_LEFT_OUT = 60
+_MOST_LEFT_OUT = 60
+_PERCENTILES = (20, 50, 80)
+ECONOMIES = ("rigid, rule", "rigid, new rule", "flexible, rule", "flexible, new rule")
+_EFFECTS = ("total effect of the rule", "rigidity channel")
 
+_CHANNEL_DRAWS, _FEWEST_SOLVED = 200, 10
 _SHARE_OF_DRAWS = 0.06
 
 
@@ -82,7 +87,7 @@ def without_each(
         band = band_of_variant(problem, posterior, variant, child_seed(seed, position))
         return {"actual": 100 * variant.actual, **in_percent(band)}
 
-    heaviest = np.sort(np.argsort(-problem.weights, kind="stable")[:MOST_LEFT_OUT]).tolist()
+    heaviest = np.sort(np.argsort(-problem.weights, kind="stable")[:_MOST_LEFT_OUT]).tolist()
     rows = parallel_map(
         leave_out, heaviest, jobs=jobs, description="Leaving out each region", threads=True
     )
@@ -96,7 +101,7 @@ def _estimate_each(
     jobs: int | None,
     description: str,
 ) -> pd.DataFrame:
-    draws = int(_SHARE_OF_DRAWS * len(posterior.economies))
+    draws = int(_SHARE_OF_DRAWS * len(posterior.draws))
 
     def estimate(variant: Problem) -> dict[str, float] | NoSolutionError:
         try:
@@ -119,81 +124,9 @@ def _row(posterior: Posterior) -> dict[str, float]:
     return {**in_percent(posterior.quantiles), "monte_carlo_error": error}
 
 
-# The rigidity channel and the variant with distortionary taxes (the paper's 6.6 and 6.7).
-#
-# Both change the labour equation, so each draw goes through the general mapping.
-
-
-PERCENTILES = (20, 50, 80)
-ECONOMIES = ("rigid, rule", "rigid, new rule", "flexible, rule", "flexible, new rule")
-EFFECTS = ("total effect of the rule", "rigidity channel")
-
-_DRAWS, _FEWEST_SOLVED = 200, 10
-
-
-@dataclass(frozen=True, eq=False)
-class Channels:
-    """Medians and 90% bands in percent, over the draws that have a unique stable solution.
-
-    A frame is empty where hardly any draw has one.
-
-    Attributes
-    ----------
-    growth
-        Employment growth from the eve of the switch to the study year, by economy and region.
-    rigidity
-        The rule's effect on percentiles of that growth, and the part owed to rigidities.
-    distortion
-        The answer with lump-sum and with distortionary transfers, on the same draws.
-    solved
-        How many draws were `tried`, and how many solved for `rigidity` and for `distortion`.
-    """
-
-    growth: pd.DataFrame
-    rigidity: pd.DataFrame
-    distortion: pd.DataFrame
-    solved: pd.Series
-
-    def tables(self) -> list[Table]:
-        """Return the paper's Table 5, and the distortionary variant."""
-        rigidity_note = (
-            "Points of employment growth since the switch, at percentiles across regions. The "
-            "channel is the rule's effect less its effect with a static labour market. It rests on "
-            "two more restrictions: no expected employment in the labour equation, and wages in "
-            "the Euler equation only as growth."
-        )
-        distortion_note = "With an average tax rate of 17%, and the same two restrictions."
-        return [
-            Table(
-                title,
-                frame.rename(columns={"median": "Median", "low": "5%", "high": "95%"}),
-                f"{note} {self._count(name)}",
-                2,
-            )
-            for title, frame, note, name in (
-                ("The rigidity channel", self.rigidity, rigidity_note, "rigidity"),
-                (
-                    "The answer if taxes also distort wage setting",
-                    self.distortion,
-                    distortion_note,
-                    "distortion",
-                ),
-            )
-        ]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return plain types."""
-        return dict(
-            plain({"rigidity": self.rigidity, "distortion": self.distortion, "solved": self.solved})
-        )
-
-    def _count(self, name: str) -> str:
-        return f"{self.solved[name]} of {self.solved['tried']} draws have a unique stable solution."
-
-
-def other_channels(problem: Problem, draws: Economies, growth: RegionalGrowth) -> Channels:
+def other_channels(problem: Problem, draws: Draws, growth: RegionalGrowth) -> Channels:
     """Map some of the draws to economies without rigidities, and with distortionary taxes."""
-    draws = affordable(problem, draws, _DRAWS)
+    draws = affordable(problem, draws, _CHANNEL_DRAWS)
     lump_sum = problem.paths_under_new_rule(draws, problem.paths)[:, :, problem.year, 0]
     flexible, distorted = [], []
     for i in track(range(len(draws)), "Changing the labour market"):
@@ -203,21 +136,20 @@ def other_channels(problem: Problem, draws: Economies, growth: RegionalGrowth) -
         )
         if old is not None and new is not None:
             flexible.append([problem.paths[:, problem.year, 0], lump_sum[i], old, new])
-        if (
-            n := _employment(problem, draws[i], change_distorting_rule, problem.new_rule)
-        ) is not None:
+        n = _employment(problem, draws[i], change_distorting_rule, problem.new_rule)
+        if n is not None:
             distorted.append([lump_sum[i], n])
 
-    by_region = rigidity = distortion = pd.DataFrame(columns=["median", "low", "high"])
+    by_region = rigidity = distortion = pd.DataFrame(columns=COLUMNS)
     if len(flexible) >= _FEWEST_SOLVED:
         change = 100 * (np.array(flexible) - problem.paths[:, problem.switch - 1, 0])
         by_region = band_frame(change, {"economy": ECONOMIES, "region": growth.weights.index})
         points = np.percentile(
-            change, PERCENTILES, axis=-1, weights=problem.weights, method="inverted_cdf"
+            change, _PERCENTILES, axis=-1, weights=problem.weights, method="inverted_cdf"
         )
         total, without_rigidities = points[..., 0] - points[..., 1], points[..., 2] - points[..., 3]
         effects = np.stack([total.T, (total - without_rigidities).T], axis=1)
-        rigidity = band_frame(effects, {"effect": EFFECTS, "percentile": PERCENTILES})
+        rigidity = band_frame(effects, {"effect": _EFFECTS, "percentile": _PERCENTILES})
     if len(distorted) >= _FEWEST_SOLVED:
         answers = 100 * dispersion(np.array(distorted), problem.weights)
         distortion = band_frame(answers, {"transfers": ("lump-sum", "distortionary")})
@@ -228,7 +160,7 @@ def other_channels(problem: Problem, draws: Economies, growth: RegionalGrowth) -
 
 
 def _employment(
-    problem: Problem, draw: Economies, mapping: Callable[..., tuple[Array, Array]], rule: object
+    problem: Problem, draw: Draws, mapping: Callable[..., tuple[Array, Array]], rule: object
 ) -> Array | None:
     """Return n by region in the study year, or None if the changed economy has no solution."""
     try:

@@ -9,11 +9,16 @@ import pandas as pd
 
 from data_loaders.regions import european_area, us_state
 from data_loaders.tables import read_table
-from empirics.federation.panel.format import CORE_COLUMNS, KEYS, OPTIONAL_COLUMNS, source_of
+from empirics.federation.panel.format import (
+    CORE_COLUMNS,
+    KEYS,
+    OPTIONAL_COLUMNS,
+    simulated_label,
+    source_of,
+)
 from fiscalunion.errors import InputError, list_some, warn
 
 _LEVELS = (*CORE_COLUMNS, *OPTIONAL_COLUMNS)
-_TRUTH = {"true": True, "yes": True, "1.0": True, "false": False, "no": False, "0.0": False}
 _TOTAL = r"(?i)(grand )?total|sum|all( \w+)?|nation(al)?|union|united states|u\.?s\.?a?\.?"
 # An employment rate may be a fraction, a percentage or per thousand.
 _HIGHEST_RATE = 1000
@@ -63,13 +68,10 @@ def read_panel(
             f"In {source}, employment looks like a count of people. The studies take it as a rate, "
             "so divide it by the adult population, or migration will pass for job losses."
         )
-    simulated = False
-    if "simulated" in panel:
-        labels = panel["simulated"].dropna().astype(str).str.lower()
-        if len(labels) and labels.isin(_TRUTH).all():
-            panel["simulated"] = simulated = bool(labels.map(_TRUTH).any())
+    if (simulated := simulated_label(panel)) is not None:
+        panel["simulated"] = simulated
     panel = panel.sort_values(list(KEYS), ignore_index=True)
-    panel.attrs = {"source": source, "simulated": simulated}
+    panel.attrs = {"source": source, "simulated": bool(simulated)}
     return panel
 
 

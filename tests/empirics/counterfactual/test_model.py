@@ -1,4 +1,5 @@
 import dataclasses
+import io
 import json
 import warnings
 
@@ -8,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from empirics.federation.counterfactual import results
 from empirics.federation.counterfactual.model import Counterfactual
 from empirics.federation.counterfactual.results import AnswerRange
 from empirics.federation.options import StudyOptions, as_rule
@@ -40,7 +40,7 @@ class TestLargeUnion:
         assert not result.range.holds(result.employment_sd["actual"])
         assert result.employment_sd["median"] == pytest.approx(truth, rel=0.05)
         assert result.leads_with == "range"
-        assert str(result.range) in results.answer(result)
+        assert str(result.range) in result.headline
 
     def test_a_long_window_takes_its_rule_from_every_year(self, result):
         assert result.setting.rule_source == "Region and year effects"
@@ -128,6 +128,11 @@ class TestResult:
         assert document["robustness"]["solved"]["tried"] == 200
         assert set(result.tidy()) == {"year", "variable", "actual", "median", "low", "high"}
 
+    def test_a_multiplier_with_no_answer_is_a_caution(self, result):
+        bands = result.by_multiplier.reindex([1.8, 50.0])
+        added = set(dataclasses.replace(result, by_multiplier=bands).cautions) - {*result.cautions}
+        assert added == {"There is no answer under the multiplier 50.0."}
+
     def test_a_missed_peak_and_an_open_or_broken_range_are_said(self, result):
         intervals = pd.DataFrame({"low": [3.0, 5.0], "high": [4.0, np.inf]})
         peaks = pd.concat([result.range.peaks] * 2).assign(missed=True)
@@ -136,7 +141,7 @@ class TestResult:
             range=AnswerRange(intervals, peaks, result.range.profile),
             sampler=dataclasses.replace(result.sampler, effective_populations=1.0),
         )
-        said = " ".join(results.cautions(broken))
+        said = " ".join(broken.cautions)
         assert all(
             words in said
             for words in ("highest peak", "missed a peak", "disagree", "no upper end", "in pieces")
@@ -183,11 +188,51 @@ def test_doubt_about_the_rule_widens_the_band():
     assert width(rule=estimate) > 1.1 * known
 
 
+def test_the_rule_is_estimated_once_and_only_when_needed(monkeypatch):
+    calls, fit = [], TransferRule.fit
+    monkeypatch.setattr(TransferRule, "fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
+    panel = UNION.panel.copy()
+    model = Counterfactual(panel)
+    assert not calls
+    panel["taxes"] = np.nan  # The model has its own copy.
+    assert model.list_solutions().setting is model.setting
+    np.testing.assert_array_equal(model.problem.rule, model.setting.rule)
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(("last_year", "name"), [(2011, "ols"), (2014, "fixed_effects")])
+def test_a_fitted_rule_gives_its_default_specification(monkeypatch, last_year, name):
+    panel, options = simulate_union(30, 9, seed=1).panel, StudyOptions(last_year=last_year)
+    rule = TransferRule(panel, options).fit(specs=["fixed_effects"], base_years=[], seed=5)
+    expected = Counterfactual(panel, options).problem
+    monkeypatch.delattr(TransferRule, "fit")
+    model = Counterfactual(panel, options, rule=rule)
+    assert model.setting.rule_source == rule.estimates[name].label
+    np.testing.assert_array_equal(model.problem.constants, expected.constants)
+
+
+def test_a_fitted_rule_that_lacks_the_default_specification_is_refused():
+    panel, options = simulate_union(30, 9, seed=1).panel, StudyOptions(last_year=2014)
+    rule = TransferRule(panel, options).fit(specs=[], base_years=[])
+    with pytest.raises(InputError, match="fixed_effects, which was not fitted"):
+        Counterfactual(panel, options, rule=rule)
+
+
+@pytest.mark.parametrize(
+    ("label", "simulated"), [(True, True), ("Yes", True), (1, True), (False, False), (2.5, False)]
+)
+def test_a_panel_read_with_pandas_keeps_its_simulated_label(label, simulated):
+    panel = pd.read_csv(io.StringIO(UNION.panel.assign(simulated=label).to_csv(index=False)))
+    result = Counterfactual(panel, rule=UNION.model.rule).list_solutions()
+    assert result.to_dict()["simulated"] is simulated
+    assert ("The data are simulated." in repr(result)) is simulated
+
+
 def test_the_multiplier_varies_within_its_interval():
     problem = Counterfactual(
         simulate_union(seed=0, model=ISLAND).panel, multiplier_interval=(1, 3)
     ).problem
-    draws = sample(problem, draws=6000, seed=0, jobs=1).economies
+    draws = sample(problem, draws=6000, seed=0, jobs=1).draws
     assert 1 <= draws.multiplier.min() < 1.5 < 2.5 < draws.multiplier.max() <= 3
 
 
@@ -209,15 +254,15 @@ def test_the_papers_recipe_finds_the_truth_among_its_solutions_in_a_large_panel(
         (lambda panel: Counterfactual(panel.drop(columns="assets")), "build_assets"),
         (lambda panel: Counterfactual(panel.head(30)), "has 5 regions"),
         (lambda panel: Counterfactual(panel.drop(9)), "Region 02 2009"),
-        (lambda panel: Counterfactual(panel.assign(wage=1.0)), "collinear"),
+        (lambda panel: Counterfactual(panel.assign(wage=1.0)).fit(), "collinear"),
         (
             lambda panel: Counterfactual(panel, StudyOptions(year=2008, last_year=2008)),
             "needs 4 years",
         ),
         (lambda panel: Counterfactual(panel, multiplier_interval=(2, 1)), "high end"),
         (lambda panel: Counterfactual(panel, multiplier_interval=(2,)), "two numbers"),
-        (lambda panel: Counterfactual(panel, rule="iv_house_prices"), "house_price"),
-        (lambda panel: Counterfactual(panel, rule="osl"), "Did you mean 'ols'"),
+        (lambda panel: Counterfactual(panel, rule="iv_house_prices").fit(), "house_price"),
+        (lambda panel: Counterfactual(panel, rule="osl").fit(), "Did you mean 'ols'"),
         (lambda panel: Counterfactual(panel, weighting="gdp"), "Unknown weighting"),
         (lambda panel: Counterfactual(panel).fit(draws=10**9), "draws must be"),
         (lambda panel: Counterfactual(panel).fit(jobs=0), "jobs must be"),

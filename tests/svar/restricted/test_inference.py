@@ -20,7 +20,7 @@ def find_range(problem):
 
 def test_the_sampler_agrees_with_importance_sampling():
     # A weak likelihood keeps the slow, obvious method feasible. It is right for any proposal.
-    problem = island_problem(inflation=8.0)
+    problem = island_problem(design_effect=8.0)
     posterior = sample(problem, draws=12_000, seed=0, jobs=1)
     free = posterior.points[:, : likelihood.RULE]
     proposal = stats.multivariate_t(free.mean(axis=0), 0.7 * np.cov(free.T), df=4, seed=0)
@@ -31,7 +31,7 @@ def test_the_sampler_agrees_with_importance_sampling():
     weights = softmax((base + rest)[margins > 0] - proposal.logpdf(kept[:, : likelihood.RULE]))
     assert 1 / (weights @ weights) > 200
 
-    answers = problem.economies(kept).answer
+    answers = problem.draws_at(kept).answer
     shares = [weights[answers < quantile].sum() for quantile in posterior.quantiles]
     np.testing.assert_allclose(shares, BAND, atol=0.04)
 
@@ -71,12 +71,12 @@ class TestRange:
                 -3, -1, (1000, 1)
             )
             trials = np.vstack([kept, rng.choice(kept, 1000) + steps])
-            economies = problem.economies(trials)
+            economies = problem.draws_at(trials)
             passed = (economies.log_likelihood >= floor) & (economies.margin > -1e-6)
             order = np.argsort(economies.answer[passed])
             kept = trials[passed][np.r_[order[:10], order[-10:]]]
             assert economies.log_likelihood[passed].max() < floor + CUTOFF + 1e-3
-        reached = problem.economies(kept).answer
+        reached = problem.draws_at(kept).answer
         assert found.ends[0] * 0.999 <= reached.min() < reached.max() <= found.ends[1] * 1.001
         assert np.ptp(reached) > 0.3 * (found.ends[1] - found.ends[0])
 
@@ -118,7 +118,7 @@ def test_explosive_data_still_get_the_nearest_stable_economies():
     errors[:, 0] = 0
     paths = propagate(np.diag([1.3, 0.8, 0.8]), propagate(0.4 * np.eye(3), errors))
     posterior = sample(island_problem(regions=100, paths=paths), draws=1000, seed=0, jobs=1)
-    assert 0.98 < np.abs(np.linalg.eigvals(posterior.economies.A)).max() < 1
+    assert 0.98 < np.abs(np.linalg.eigvals(posterior.draws.A)).max() < 1
 
 
 def test_closing_in_on_rare_admissible_economies_leaves_the_posterior_alone(monkeypatch):

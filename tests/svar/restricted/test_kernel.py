@@ -24,13 +24,13 @@ def points():
 
 
 def test_every_point_obeys_its_budget(points):
-    economies = PROBLEM.economies(points)
+    economies = PROBLEM.draws_at(points)
     assert PROBLEM.budget(economies).residual(economies.P).max() < 1e-12
     assert 1 <= economies.multiplier.min() < economies.multiplier.max() <= 2
 
 
 def test_the_likelihood_is_that_of_the_residuals_and_the_rule(points):
-    economies, x = PROBLEM.economies(points[:10]), np.pad(PROBLEM.paths, ((0, 0), (1, 0), (0, 0)))
+    economies, x = PROBLEM.draws_at(points[:10]), np.pad(PROBLEM.paths, ((0, 0), (1, 0), (0, 0)))
     for P, A, rule, found in zip(
         economies.P, economies.A, economies.rule, economies.log_likelihood, strict=True
     ):
@@ -43,13 +43,13 @@ def test_the_likelihood_is_that_of_the_residuals_and_the_rule(points):
 
 
 def test_the_answer_is_the_dispersion_of_the_regions_paths(points):
-    economies = PROBLEM.economies(points[:10])
+    economies = PROBLEM.draws_at(points[:10])
     paths = PROBLEM.paths_under_new_rule(economies, PROBLEM.paths)
     np.testing.assert_allclose(economies.answer, paths[:, :, 4, 0].std(axis=1), rtol=1e-9)
 
 
 def test_admissible_means_stable_with_windfalls_that_help(points):
-    economies = PROBLEM.economies(points)
+    economies = PROBLEM.draws_at(points)
     stable = np.abs(np.linalg.eigvals(np.stack([economies.P, economies.A]))).max(axis=(0, 2)) < 1
     impact = economies.P[..., 2:]
     value = np.linalg.solve(np.eye(3) - economies.P / 1.04, impact)
@@ -74,11 +74,11 @@ def test_slopes_predict_a_small_step(points):
 
 
 def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
-    admissible = points[PROBLEM.economies(points).margin > 0][:5]
+    admissible = points[PROBLEM.draws_at(points).margin > 0][:5]
     whitening = np.linalg.cholesky(PROBLEM.moments[:3, :3])
     expected = []
     for point in admissible:
-        moved = PROBLEM.economies(
+        moved = PROBLEM.draws_at(
             point
             + np.vstack(
                 [np.zeros(likelihood.SIZE), np.eye(likelihood.SIZE)[likelihood.Z : likelihood.RULE]]
@@ -99,8 +99,8 @@ def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
 
 
 def test_moves_stay_admissible(points):
-    admissible = points[PROBLEM.economies(points).margin > 0]
+    admissible = points[PROBLEM.draws_at(points).margin > 0]
     uniforms = np.random.default_rng(0).random((len(admissible), 8, 5))
     moved, acceptance = sampler.metropolis(admissible, PROBLEM.constants, 0.01, 0.0, 0.3, uniforms)
     assert 0 < acceptance < 1
-    assert (PROBLEM.economies(moved).margin > 0).all()
+    assert (PROBLEM.draws_at(moved).margin > 0).all()
