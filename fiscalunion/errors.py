@@ -7,7 +7,8 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -17,7 +18,13 @@ Record = TypeVar("Record", bound="DataclassInstance")
 
 
 class FiscalUnionError(Exception):
-    """Base of every error raised on purpose. The message names the cause and the remedy."""
+    """Base of every error raised on purpose. The message names the cause and the remedy.
+
+    Attributes
+    ----------
+    exit_code
+        The status with which a command ends on this error: 2, or 3 for `NoSolutionError`.
+    """
 
     exit_code = 2
 
@@ -43,6 +50,15 @@ class FiscalUnionWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `FiscalUnionWarning`, attributed to the caller's caller."""
     warnings.warn(message, FiscalUnionWarning, stacklevel=3)
+
+
+@contextmanager
+def in_file(path: object) -> Iterator[None]:
+    """Put a file's name before the message of any of our errors that the block raises."""
+    try:
+        yield
+    except FiscalUnionError as error:
+        raise type(error)(f"In {path}: {error}") from None
 
 
 def list_some(items: Iterable[object], most: int = 6) -> str:

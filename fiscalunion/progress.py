@@ -21,6 +21,12 @@ def show_progress() -> Iterator[None]:
     """Draw bars on standard error for the long steps inside this block.
 
     Where standard error is not a terminal, each outermost step is named on one line instead.
+
+    Examples
+    --------
+    >>> from fiscalunion import show_progress
+    >>> with show_progress():
+    ...     pass  # Any fit or download.
     """
     token = _display.set(_Display())
     try:

@@ -1,15 +1,18 @@
-"""Keeps every version of every download.
+"""The cache, which keeps every version of every download, and the folders filled from it.
 
     versions/NAME/record.json    the source, date and hash of each version
     versions/NAME/HASH           its bytes
     by-hand/NAME                 a file that the user fetched
 
 A file gets its place only once it is verified, and its hash is checked whenever it is used.
+`deliver` lays out cached downloads in a folder that the loaders read, with a `downloads.json` that
+says where each file came from, when, and with what hash.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import json
 import os
 import re
@@ -17,22 +20,18 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from datetime import date as Date
 from pathlib import Path
 from typing import IO, TypeVar
 
 import filelock
 
 from data_loaders.download.items import Item, is_plain_name
-from fiscalunion.errors import DownloadError, InputError, warn
+from fiscalunion.errors import DownloadError, InputError, check_format, warn
 from fiscalunion.files import sha256, staged, write_files
 from fiscalunion.progress import step
 
-# The JSON files that say where each download came from, when, and with what hash.
-
-
 FORMAT_VERSION = 1
+_RECORD = "downloads.json"
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,13 @@ class Version:
     sha256: str
 
     def __post_init__(self) -> None:
-        datetime.fromisoformat(self.date)
+        datetime.datetime.fromisoformat(self.date)
         if not re.fullmatch("[0-9a-f]{64}", self.sha256):
             raise ValueError("not a hash")
 
-    def is_from(self, latest: Date | None) -> bool:
+    def is_from(self, latest: datetime.date | None) -> bool:
         """Tell whether it was downloaded on that day or earlier."""
-        return latest is None or datetime.fromisoformat(self.date).date() <= latest
+        return latest is None or datetime.datetime.fromisoformat(self.date).date() <= latest
 
 
 @dataclass(frozen=True)
@@ -68,32 +67,6 @@ class Delivery(Version):
 
 
 Entry = TypeVar("Entry", bound=Version)
-
-
-def read_record(path: Path, kind: type[Entry]) -> list[Entry]:
-    """Return the entries of a record, oldest first, or none if there is no record."""
-    if not path.exists():
-        return []
-    try:
-        document = json.loads(path.read_bytes())
-        version = int(document["format_version"])
-        if version <= FORMAT_VERSION:
-            return [kind(**entry) for entry in document["downloads"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is not a record of downloads that fiscalunion can read. Remove it, and "
-            "fetch again."
-        ) from None
-    raise InputError(f"{path} has format {version}, from a later fiscalunion. Upgrade to read it.")
-
-
-def record_text(entries: Iterable[Version]) -> str:
-    """Return a record as JSON."""
-    downloads = [dataclasses.asdict(entry) for entry in entries]
-    return json.dumps({"format_version": FORMAT_VERSION, "downloads": downloads}, indent=2) + "\n"
-
-
-# Keeps every version of every download.
 
 
 @dataclass(frozen=True)
@@ -137,7 +110,7 @@ class Cache:
         finally:
             lock.release()
 
-    def find(self, item: Item, as_of: date | None = None) -> Cached | None:
+    def find(self, item: Item, as_of: datetime.date | None = None) -> Cached | None:
         """Return the latest version, up to a day if one is given."""
         versions = [version for version in self._versions(item) if version.is_from(as_of)]
         if not versions:
@@ -156,9 +129,10 @@ class Cache:
         incoming = folder / "incoming"
         with staged(incoming) as scratch, scratch.open("w+b") as file:
             source = fill(file)
-        version = Version(source, datetime.now(UTC).isoformat(timespec="seconds"), sha256(incoming))
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        version = Version(source, now, sha256(incoming))
         path = incoming.replace(folder / version.sha256)
-        write_files({folder / "record.json": record_text([*versions, version])})
+        write_files({folder / "record.json": _record_text([*versions, version])})
         return Cached(item, version, path)
 
     def adopt(self, item: Item) -> Cached | None:
@@ -186,18 +160,12 @@ class Cache:
         return self.root / "versions" / item.name
 
     def _versions(self, item: Item) -> list[Version]:
-        return read_record(self._folder(item) / "record.json", Version)
-
-
-# Lays out cached downloads in a folder that the loaders read, with a record of their origin.
-
-
-RECORD = "downloads.json"
+        return _read_record(self._folder(item) / "record.json", Version)
 
 
 def delivered(folder: Path) -> list[Delivery]:
     """Return the files that were delivered into a folder."""
-    return read_record(folder / RECORD, Delivery)
+    return _read_record(folder / _RECORD, Delivery)
 
 
 def deliver(downloads: Sequence[Cached], folder: Path) -> None:
@@ -210,7 +178,7 @@ def deliver(downloads: Sequence[Cached], folder: Path) -> None:
     current = [entry for entry in earlier if entry.group not in groups]
     with ExitStack() as stack:
         # Entered first, so that the record is the last file to be replaced.
-        record = stack.enter_context(staged(folder / RECORD))
+        record = stack.enter_context(staged(folder / _RECORD))
         for download in downloads:
             entries = [
                 entry
@@ -221,7 +189,7 @@ def deliver(downloads: Sequence[Cached], folder: Path) -> None:
             ]
             intact = entries and all(_is_intact(entry, folder) for entry in entries)
             current += entries if intact else _stage(download, folder, stack)
-        record.write_bytes(record_text(current).encode())
+        record.write_bytes(_record_text(current).encode())
     names = {entry.file.casefold() for entry in current}
     for entry in earlier:
         if entry.file.casefold() not in names and _is_intact(entry, folder):
@@ -262,3 +230,26 @@ def _group(download: Cached) -> str:
 def _is_intact(entry: Delivery, folder: Path) -> bool:
     path = folder / entry.file
     return path.is_file() and sha256(path) == entry.sha256
+
+
+def _read_record(path: Path, kind: type[Entry]) -> list[Entry]:
+    """Return the entries of a record, oldest first, or none if there is no record."""
+    if not path.exists():
+        return []
+    try:
+        document = json.loads(path.read_bytes())
+        check_format(int(document["format_version"]), FORMAT_VERSION, path)
+        return [kind(**entry) for entry in document["downloads"]]
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is not a record of downloads that fiscalunion can read. Remove it, and "
+            "fetch again."
+        ) from None
+
+
+def _record_text(entries: Iterable[Version]) -> str:
+    """Return a record as JSON."""
+    downloads = [dataclasses.asdict(entry) for entry in entries]
+    return json.dumps({"format_version": FORMAT_VERSION, "downloads": downloads}, indent=2) + "\n"

@@ -2,53 +2,74 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
-from data_loaders.settings import read_toml
 from data_loaders.tables import read_table
 from empirics.micro.hazard_result import read_hazard_json
-from fiscalunion.errors import FiscalUnionError, InputError, check_format
+from empirics.parameter_file import (
+    parameters_toml,
+    read_model_parameters,
+    read_versioned_toml,
+    settings_under,
+)
+from fiscalunion.errors import InputError, in_file
 from fiscalunion.files import write_files
-from fiscalunion.results import plain
 from structural.life_cycle import Parameters, formula
 from structural.life_cycle.calibration import hazard_targets, parse_targets
 
-FORMAT_VERSION = 1
-
 
 def read_parameters(path: str | Path) -> Parameters:
-    """Read lines of `name = value`, at the top of a TOML file or under `[parameters]`.
+    """Read the parameters of the life-cycle model.
 
-    Those that the file leaves out keep their defaults.
+    Parameters
+    ----------
+    path
+        A TOML file with lines of `name = value`, at the top or under `[parameters]`. `separation`
+        and `wage_loss` may be tables of values by age in years.
+
+    Returns
+    -------
+    structural.life_cycle.Parameters
+        With the defaults for those that the file leaves out.
     """
-    document = read_toml(path)
-    with _blaming(path):
-        return Parameters().replace(**_settings(document, "parameters"))
-
-
-def parameters_toml(parameters: Parameters) -> str:
-    """Return the text that `write_parameters` writes."""
-    values = plain(dataclasses.asdict(parameters))
-    return tomli_w.dumps({"format_version": FORMAT_VERSION, "parameters": values})
+    return read_model_parameters(path, Parameters())
 
 
 def write_parameters(path: str | Path, parameters: Parameters) -> None:
-    """Write every parameter at full precision, for `read_parameters` or `lifecycle --params`."""
+    """Write every parameter at full precision, for `read_parameters` or `lifecycle --params`.
+
+    Parameters
+    ----------
+    path
+        The TOML file to write or replace.
+    parameters
+        Those of the life-cycle model.
+    """
     write_files({Path(path): parameters_toml(parameters)})
 
 
 def read_targets(path: str | Path) -> dict[str, Any]:
-    """Read calibration targets from a TOML file, with a table of values by age for each kind."""
-    document = read_toml(path)
-    with _blaming(path):
-        tables = _settings(document, "targets")
+    """Read calibration targets.
+
+    Parameters
+    ----------
+    path
+        A TOML file with a table of values by age for each kind of target, such as `[duration]`
+        with `20-40 = 15`. A bare number is a target for all ages.
+
+    Returns
+    -------
+    dict
+        For each kind, its values by age group and their `source`, which is the file's name unless
+        the table gives one. Pass it as the targets of the life-cycle calibration.
+    """
+    document = read_versioned_toml(path)
+    with in_file(path):
+        tables = settings_under("targets", document)
         parse_targets(tables)
     for kind, table in tables.items():
         given = table if isinstance(table, dict) else {"all": table}
@@ -57,9 +78,20 @@ def read_targets(path: str | Path) -> dict[str, Any]:
 
 
 def read_hazard(path: str | Path) -> dict[str, Any]:
-    """Read what `fiscalunion hazard --json` printed, or the `results.json` of its report."""
+    """Read a hazard model's estimates, to serve as targets for the elasticity of duration.
+
+    Parameters
+    ----------
+    path
+        What `fiscalunion hazard --json` printed, or the `results.json` of its report.
+
+    Returns
+    -------
+    dict
+        The whole document. Its `elasticity` has `coef` and `se` for each age group.
+    """
     document = read_hazard_json(path)
-    with _blaming(path):
+    with in_file(path):
         hazard_targets(document)
     return document
 
@@ -67,7 +99,22 @@ def read_hazard(path: str | Path) -> dict[str, Any]:
 def read_age_estimates(
     path: str | Path, *, columns: Mapping[str, str] | None = None
 ) -> pd.DataFrame:
-    """Read a table for `redistribution_ratios`. `columns` maps our column names to yours."""
+    """Read a table of estimates by age group, for `redistribution_ratios`.
+
+    Parameters
+    ----------
+    path
+        A table in any format of `data_loaders.read_table`, with the columns `ages`, `elasticity`
+        (of unemployment to benefits) and `consumption_loss` (a fraction). `consumption` and the
+        standard errors are read if they are there.
+    columns
+        For any of our columns, the name that it has in this file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those columns as numbers, indexed by `ages`.
+    """
     frame = read_table(
         path,
         {"ages": str} | dict.fromkeys(formula.REQUIRED, float),
@@ -75,44 +122,7 @@ def read_age_estimates(
         rename=columns,
         aliases={"ages": ("age", "age_group", "group")},
     )
-    with _blaming(path):
+    with in_file(path):
         if len(unnamed := frame.index[frame.ages.isna()]):
             raise InputError(f"row {unnamed[0]} has no ages. Name its group, as in 20-40.")
         return formula.checked_estimates(frame.dropna(axis=1, how="all"))
-
-
-@contextmanager
-def _blaming(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except FiscalUnionError as error:
-        raise type(error)(f"In {path}: {error}") from None
-
-
-def _settings(document: dict[str, Any], heading: str) -> dict[str, Any]:
-    """Return a file's settings, whether or not they stand under a table of this heading."""
-    settings = _in_our_spelling(document)
-    check_format(settings.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-    if isinstance(settings.get(heading), dict):
-        inner = settings.pop(heading)
-        if twice := inner.keys() & settings.keys():
-            raise InputError(f"{min(twice)} is given twice. Keep one.")
-        settings |= inner
-    if not settings:
-        raise InputError(f"there are no {heading}. Write each as name = value.")
-    return settings
-
-
-def _in_our_spelling(table: dict[str, Any], depth: int = 0) -> dict[str, Any]:
-    """Put names in lower case with underscores. Ages keep their dashes."""
-    spelt = {}
-    for written, value in table.items():
-        name = written.strip().casefold()
-        name = name if name[:1].isdigit() else name.replace("-", "_").replace(" ", "_")
-        if name in spelt:
-            raise InputError(f"{name} is given twice. Keep one.")
-        if isinstance(value, dict) and name.isdigit() and all(map(str.isdigit, value)) and value:
-            raise InputError(f'put an age with a decimal point in quotation marks, as "{name}.5".')
-        nested = isinstance(value, dict) and depth < 3
-        spelt[name] = _in_our_spelling(value, depth + 1) if nested else value
-    return spelt

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from empirics.life_cycle.files import parameters_toml
+from empirics.parameter_file import parameters_toml
 from empirics.report import page
 from empirics.report.export import to_csv
 from empirics.report.folder import write_report

@@ -1,7 +1,9 @@
+import dataclasses
+
 import pytest
 
-from empirics.parameter_file import read_parameters, write_parameters
-from fiscalunion import InputError
+from empirics.parameter_file import read_model_parameters, read_parameters, write_parameters
+from fiscalunion import FiscalUnionWarning, InputError
 from structural.reinsurance import Parameters
 
 
@@ -35,3 +37,36 @@ def test_refusals_name_the_file(tmp_path, text, message):
     (tmp_path / "p.toml").write_text(text)
     with pytest.raises(InputError, match=rf"p\.toml.*{message}"):
         read_parameters(tmp_path / "p.toml")
+
+
+@dataclasses.dataclass(frozen=True)
+class Toy:
+    tax_Rate: float = 0.1
+    by_age: dict = dataclasses.field(default_factory=lambda: {"30": 1.0})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Format-Version = 1\nTax-Rate = 0.2\n[By_Age]\n40 = 2.0",
+        "[Parameters]\n'tax rate' = 0.2\n[by_age]\n40 = 2.0",
+        "tax_rate = 0.2\n[parameters]\nTAX_RATE = 0.2\n[parameters.by-age]\n40 = 2.0",
+    ],
+)
+def test_any_model_reads_and_writes_the_same_forms(tmp_path, text):
+    path, expected = tmp_path / "p.toml", Toy(0.2, {"40": 2.0})
+    path.write_text(text)
+    assert read_model_parameters(path, Toy()) == expected
+    write_parameters(path, expected)
+    assert read_model_parameters(path, Toy()) == expected
+
+
+def test_a_misspelt_table_is_not_passed_over_in_silence(tmp_path):
+    (tmp_path / "p.toml").write_text("[parameters]\ntax_rate = 0.2\n[by_ages]\n40 = 2.0")
+    with pytest.warns(FiscalUnionWarning, match=r"\[by_ages\] is taken as a note"):
+        assert read_model_parameters(tmp_path / "p.toml", Toy()) == Toy(0.2)
+
+
+def test_notes_are_not_read_whatever_they_hold(tmp_path):
+    (tmp_path / "p.toml").write_text("Tau-F = 0.001\n[parameters]\n[sigma]\nA = 1\na = 2\n1.5 = 3")
+    assert read_parameters(tmp_path / "p.toml") == Parameters(tau_F=0.001)
