@@ -1,4 +1,4 @@
-"""`load`: any agency's file as a tidy frame."""
+"""The ways in to the agencies' files: `load` reads one, and `survey` scans a folder of them."""
 
 from __future__ import annotations
 
@@ -15,9 +15,7 @@ from data_loaders.tables.source import Source, is_hidden, open_sources
 from fiscalunion.errors import InputError, unknown_name, warn
 from fiscalunion.progress import track
 
-# `load`: any agency's file as a tidy frame.
-
-
+MAX_FILES = 20_000
 # Beyond this, an archive is an agency's whole release, whose tables repeat one another.
 _MOST_JOINED = 30
 
@@ -29,7 +27,7 @@ def load(
     drop_empty: bool = False,
     categorical: bool = False,
 ) -> pd.DataFrame:
-    """Read a file of BEA, BLS, FHFA, the Federal Reserve or Eurostat, recognised by its content.
+    r"""Read a file of BEA, BLS, FHFA, the Federal Reserve or Eurostat, recognised by its content.
 
     Parameters
     ----------
@@ -49,6 +47,17 @@ def load(
         The columns `region`, `period`, `series`, `value`, `unit` and `flag`, then the file's other
         dimensions. `value` is as published, in `unit`, and NaN where missing or suppressed. The
         rest is text, empty where there is none. `attrs` has the source, agency and table.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from data_loaders import load
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "made_up.tsv")
+    ...     _ = path.write_text("unit,geo\\time\t2019 \nPC_ACT,GR\t17.5 p\n")
+    ...     frame = load(path)
+    >>> frame[["region", "period", "value", "flag"]].to_numpy().tolist()
+    [['EL', '2019', 17.5, 'p']]
     """
     with open_sources(path) as members:
         files = _tables_among(_chosen(members, member), path)
@@ -64,6 +73,97 @@ def load(
     frame = frame if categorical else as_text(frame)
     frame.attrs = attrs
     return frame
+
+
+def survey(folder: str | os.PathLike[str]) -> Survey:
+    """Scan a folder, its subfolders and its zip archives, knowing each file by its first rows.
+
+    Notes, error replies and damaged files do not stop the scan, and are listed with the reason.
+    Hidden files are left out.
+
+    Parameters
+    ----------
+    folder
+        The folder. Given one file or archive in its place, the scan covers that alone.
+
+    Returns
+    -------
+    Survey
+        The agencies' tables, ready to load, and the reason for passing over each other file.
+    """
+    root = Path(folder).expanduser()
+    if not root.exists():
+        raise InputError(f"There is no folder {root}. Check the name.")
+    files: list[AgencyFile] = []
+    passed_over: dict[Source, str] = {}
+
+    def pass_over(source: Source, error: Exception) -> None:
+        passed_over[source] = str(error).replace(str(source), "It", 1)
+
+    paths = list(_walk(root)) if root.is_dir() else [root]
+    for path in track(paths, f"Looking through {root}") if len(paths) > 200 else paths:
+        try:
+            with open_sources(path) as members:
+                for source in members:
+                    try:
+                        files.append(recognise(source))
+                    except InputError as error:
+                        pass_over(source, error)
+        except InputError as error:
+            pass_over(Source(path), error)
+    return Survey(root if root.is_dir() else root.parent, tuple(files), passed_over)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A folder scan: the agencies' tables in a folder, and why each other file is not one.
+
+    Attributes
+    ----------
+    folder
+        The folder that was scanned.
+    files
+        The tables, in the order of their names.
+    passed_over
+        For each other file or member of an archive, the reason in a sentence or two.
+    """
+
+    folder: Path
+    files: tuple[AgencyFile, ...]
+    passed_over: Mapping[Source, str]
+
+    def name(self, source: Source) -> str:
+        """Name a file by its place in the folder.
+
+        Parameters
+        ----------
+        source
+            The `source` of one of `files`, or a key of `passed_over`.
+
+        Returns
+        -------
+        str
+            The path within the folder, followed by the member if the file is an archive.
+        """
+        inside = source.path.relative_to(self.folder).as_posix()
+        return inside if source.member is None else f"{inside}/{source.member}"
+
+    def tidy(self) -> pd.DataFrame:
+        """List the files.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with `file`, `agency`, `table`, `layout`, `release`, and in
+            `passed_over` the reason if it is not a table. All are text, empty where there is none.
+        """
+        rows = [
+            (self.name(f.source), f.agency, f.table, f.layout, str(f.release or ""), "")
+            for f in self.files
+        ]
+        rows += [(self.name(s), "", "", "", "", why) for s, why in self.passed_over.items()]
+        columns = ["file", "agency", "table", "layout", "release", "passed_over"]
+        return pd.DataFrame(rows, columns=columns, dtype="str")
 
 
 def _chosen(members: list[Source], member: str | None) -> list[Source]:
@@ -102,65 +202,6 @@ def _tables_among(members: list[Source], path: object) -> list[AgencyFile]:
         if not isinstance(refusal, OtherContentError):
             warn(f"We passed over a member: {refusal}")
     return files
-
-
-# `survey`: what each file in a folder is, from its first rows.
-
-
-MAX_FILES = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """The agencies' tables in a folder, and for each other file the reason that it is not one."""
-
-    folder: Path
-    files: tuple[AgencyFile, ...]
-    passed_over: Mapping[Source, str]
-
-    def name(self, source: Source) -> str:
-        """Return a file's path within the folder, followed by the member if it is an archive."""
-        inside = source.path.relative_to(self.folder).as_posix()
-        return inside if source.member is None else f"{inside}/{source.member}"
-
-    def tidy(self) -> pd.DataFrame:
-        """Return a row for each file, with its table or the reason that it is passed over."""
-        rows = [
-            (self.name(f.source), f.agency, f.table, f.layout, str(f.release or ""), "")
-            for f in self.files
-        ]
-        rows += [(self.name(s), "", "", "", "", why) for s, why in self.passed_over.items()]
-        columns = ["file", "agency", "table", "layout", "release", "passed_over"]
-        return pd.DataFrame(rows, columns=columns, dtype="str")
-
-
-def survey(folder: str | os.PathLike[str]) -> Survey:
-    """Recognise every file in a folder, its subfolders and its zip archives.
-
-    Notes, error replies and damaged files do not stop it, and are listed with the reason. Hidden
-    files are left out. Given one file or archive in place of a folder, it surveys that alone.
-    """
-    root = Path(folder).expanduser()
-    if not root.exists():
-        raise InputError(f"There is no folder {root}. Check the name.")
-    files: list[AgencyFile] = []
-    passed_over: dict[Source, str] = {}
-
-    def pass_over(source: Source, error: Exception) -> None:
-        passed_over[source] = str(error).replace(str(source), "It", 1)
-
-    paths = list(_walk(root)) if root.is_dir() else [root]
-    for path in track(paths, f"Looking through {root}") if len(paths) > 200 else paths:
-        try:
-            with open_sources(path) as members:
-                for source in members:
-                    try:
-                        files.append(recognise(source))
-                    except InputError as error:
-                        pass_over(source, error)
-        except InputError as error:
-            pass_over(Source(path), error)
-    return Survey(root if root.is_dir() else root.parent, tuple(files), passed_over)
 
 
 def _walk(root: Path) -> Iterator[Path]:

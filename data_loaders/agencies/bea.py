@@ -1,10 +1,18 @@
-"""The Bureau of Economic Analysis: regional tables, and replies of its API."""
+"""The Bureau of Economic Analysis: regional tables, and replies of its API.
+
+A regional table has a row for each area and line, and a column for each period. Bulk files of every
+vintage and downloads of the interactive tables differ only in which columns stand before the
+periods. What a column does not say, the titles do.
+
+A saved reply of the API echoes the request, which holds the user's key and is not read.
+"""
 
 from __future__ import annotations
 
 import datetime
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +20,7 @@ import pandas as pd
 
 from data_loaders.agencies.frame import (
     categorical,
+    column_labels,
     combine,
     marks_of_gaps,
     melt,
@@ -35,9 +44,6 @@ from data_loaders.tables.grid import CellGrid, build_grid, rows_of
 from data_loaders.tables.numbers import parse_numbers
 from fiscalunion.errors import InputError
 
-# BEA's areas, descriptions, units and release dates.
-
-
 _RELEASE = re.compile(rf"last updated\W+({'|'.join(MONTHS)})\W+(\d\d?)\W+(\d{{4}})", re.IGNORECASE)
 _FOOTNOTE_MARK = re.compile(r"(?:\s*\*+|\s+\d+/)+$")
 _UNIT = re.compile(
@@ -53,48 +59,7 @@ _UNDERSTOOD = (
 )
 
 
-def area_code(fips: str, name: str) -> str:
-    """Return a state's postal code, US for the nation, and BEA's own code for any other area."""
-    code = fips.strip("\"'= ").zfill(5)
-    if code == "00000":
-        return "US"
-    state = us_state(code)
-    return state if state and (not name or us_state(name) == state) else code
-
-
-def without_marks(label: str) -> str:
-    """Return a name or description without its stars and footnote numbers."""
-    return _FOOTNOTE_MARK.sub("", label.strip())
-
-
-def stated_unit(text: str) -> str:
-    """Return the unit that a title or description gives in brackets, as later files spell it."""
-    found = _UNIT.findall(text)
-    unit = found[-1].capitalize() if found else ""
-    return f"Number of {unit.lower()}" if unit in ("Persons", "Jobs") else unit
-
-
-def line_unit(description: str, table_unit: str) -> str:
-    """Return the unit of a line in a table that has no column of units."""
-    understood = (u for pattern, u in _UNDERSTOOD if re.search(pattern, description, re.IGNORECASE))
-    return stated_unit(description) or next(understood, table_unit)
-
-
-def release_date(notes: str) -> datetime.date | None:
-    """Return the date that follows "Last updated" in a table's notes."""
-    match = _RELEASE.search(notes)
-    try:
-        return match and datetime.date(
-            int(match[3]), MONTHS.index(match[1].lower()) + 1, int(match[2])
-        )
-    except ValueError:
-        return None
-
-
-# BEA's regional tables: a row for each area and line, and a column for each period.
-#
-# Bulk files of every vintage and downloads of the interactive tables differ only in which columns
-# stand before the periods. What a column does not say, the titles do.
+# Regional tables
 
 
 _HEADER = has_columns("geofips", "geoname")
@@ -117,7 +82,7 @@ def _describe_table(content: Content) -> About | None:
         whole = Content(content.source, head=False).grids
         notes = " ".join(line for grid in whole for line in grid.prose(slice(-100, None)))
     frequency, years = span(table.names)
-    return About(name, frequency, years, release_date(notes + " ".join(table.titles)))
+    return About(name, frequency, years, _release_date(notes + " ".join(table.titles)))
 
 
 def _read_tables(content: Content) -> Iterator[pd.DataFrame]:
@@ -129,23 +94,19 @@ def _read_table(table: HeadedGrid) -> pd.DataFrame:
     if not periods:
         raise InputError(f"{table.grid.name} has no column of years. Get BEA's table again.")
     body = _body(table, list(periods))
-
-    def labels(*keys: str, default: str = "") -> pd.Categorical:
-        column = table.column(*keys)
-        return categorical(default, len(body)) if column is None else body.labels(column)
-
-    statistic = next((title for title in reversed(table.titles) if stated_unit(title)), "")
-    names = recode(labels("geoname"), without_marks)
-    descriptions = recode(labels("description", default=statistic), without_marks)
+    labels = partial(column_labels, table, body)
+    statistic = next((title for title in reversed(table.titles) if _stated_unit(title)), "")
+    names = recode(labels("geoname"), _without_marks)
+    descriptions = recode(labels("description", default=statistic), _without_marks)
     table_names = recode(labels(*_TABLE, default=_titled_name(table)), str.upper)
-    table_unit = next(filter(None, map(stated_unit, [statistic, *descriptions[:1]])), "")
+    table_unit = next(filter(None, map(_stated_unit, [statistic, *descriptions[:1]])), "")
     by_row = {
-        "region": combine(area_code, labels("geofips"), names),
+        "region": combine(_area_code, labels("geofips"), names),
         "series": combine(
             lambda name, line: f"{name}-{line}".strip("-"), table_names, labels(*_LINE)
         ),
         "unit": combine(
-            lambda unit, text: unit or line_unit(text, table_unit), labels("unit"), descriptions
+            lambda unit, text: unit or _line_unit(text, table_unit), labels("unit"), descriptions
         ),
         "region_name": names,
         "description": descriptions,
@@ -175,10 +136,7 @@ def _titled_name(table: HeadedGrid) -> str:
     return next(names, "BEA")
 
 
-TABLE = Layout("BEA", "regional table", _describe_table, _read_tables)
-
-
-# Saved replies of BEA's regional API. The echoed request holds the user's key, and is not read.
+# Replies of the API
 
 
 _NEEDED = ("Code", "GeoFips", "TimePeriod", "DataValue")
@@ -192,7 +150,7 @@ def _describe_reply(content: Content) -> About | None:
     results, rows = _results(content)
     frequency, years = span({str(row["TimePeriod"]) for row in rows})
     table = str(rows[0]["Code"]).partition("-")[0].upper()
-    return About(table, frequency, years, release_date(str(results.get("Notes"))))
+    return About(table, frequency, years, _release_date(str(results.get("Notes"))))
 
 
 def _read_reply(content: Content) -> Iterator[pd.DataFrame]:
@@ -205,11 +163,11 @@ def _read_reply(content: Content) -> Iterator[pd.DataFrame]:
     marks = combine(_mark, marks_of_gaps(grid, column, values), field["NoteRef"])
     # The API writes a suppressed value as 0, with the mark among its notes.
     values[(values[:, 0] == 0) & (marks != "")] = float("nan")
-    names = recode(field["GeoName"], without_marks)
+    names = recode(field["GeoName"], _without_marks)
     statistic = str(results.get("Statistic", ""))
     yield pd.DataFrame(
         {
-            "region": combine(area_code, field["GeoFips"], names),
+            "region": combine(_area_code, field["GeoFips"], names),
             "period": standard_periods(field["TimePeriod"], content.source),
             "series": recode(field["Code"], str.upper),
             "value": values[:, 0],
@@ -217,7 +175,7 @@ def _read_reply(content: Content) -> Iterator[pd.DataFrame]:
             "flag": categorical(marks),
             "region_name": names,
             "description": recode(
-                field["Description"], lambda own: without_marks(own or statistic)
+                field["Description"], lambda own: _without_marks(own or statistic)
             ),
         }
     )
@@ -247,10 +205,48 @@ def _unit(unit: str, power: str) -> str:
     return unit if scaled or power not in _SCALES else f"{_SCALES[power]} of {unit.lower()}"
 
 
-API_REPLY = Layout("BEA", "API reply", _describe_reply, _read_reply)
+# Areas, descriptions, units and release dates
 
 
-# The Bureau of Economic Analysis: regional tables, and replies of its API.
+def _area_code(fips: str, name: str) -> str:
+    """Return a state's postal code, US for the nation, and BEA's own code for any other area."""
+    code = fips.strip("\"'= ").zfill(5)
+    if code == "00000":
+        return "US"
+    state = us_state(code)
+    return state if state and (not name or us_state(name) == state) else code
 
 
-LAYOUTS = (TABLE, API_REPLY)
+def _without_marks(label: str) -> str:
+    """Return a name or description without its stars and footnote numbers."""
+    return _FOOTNOTE_MARK.sub("", label.strip())
+
+
+def _stated_unit(text: str) -> str:
+    """Return the unit that a title or description gives in brackets, as later files spell it."""
+    found = _UNIT.findall(text)
+    unit = found[-1].capitalize() if found else ""
+    return f"Number of {unit.lower()}" if unit in ("Persons", "Jobs") else unit
+
+
+def _line_unit(description: str, table_unit: str) -> str:
+    """Return the unit of a line in a table that has no column of units."""
+    understood = (u for pattern, u in _UNDERSTOOD if re.search(pattern, description, re.IGNORECASE))
+    return _stated_unit(description) or next(understood, table_unit)
+
+
+def _release_date(notes: str) -> datetime.date | None:
+    """Return the date that follows "Last updated" in a table's notes."""
+    match = _RELEASE.search(notes)
+    try:
+        return match and datetime.date(
+            int(match[3]), MONTHS.index(match[1].lower()) + 1, int(match[2])
+        )
+    except ValueError:
+        return None
+
+
+LAYOUTS = (
+    Layout("BEA", "regional table", _describe_table, _read_tables),
+    Layout("BEA", "API reply", _describe_reply, _read_reply),
+)

@@ -1,4 +1,15 @@
-"""Eurostat, in each layout that its sites and APIs have written."""
+"""Eurostat, in each layout that its sites and APIs have written.
+
+- TSV, old and new: a series' codes joined by commas, then a cell for each period.
+- SDMX-CSV 1.0 and 2.0, and the Data Explorer's CSV: a row for each observation.
+- JSON-stat 2.0: a cube whose cells are keyed by their position, the last dimension fastest.
+- Data Browser workbooks: each sheet is one slice of a dataset. From the top it has the dimensions
+  that the slice fixes, a row for each dimension that runs across, a row naming those that run down,
+  the cells, and a legend. A column with no heading holds the flags of the column before it.
+
+Each gives its cells to `_observations`, so all end in the same frame. A flag is small letters for a
+value's status, then capitals for its confidentiality. `LAYOUTS`, at the end, lists the readers.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +21,7 @@ import string
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, TypeVar
 
@@ -22,6 +34,7 @@ from data_loaders.agencies.frame import (
     COLUMNS,
     Labels,
     categorical,
+    column_labels,
     combine,
     melt,
     recode,
@@ -38,13 +51,12 @@ from data_loaders.agencies.layout import (
     span,
 )
 from data_loaders.regions import COUNTRY_NAMES, area_level, european_area
-from data_loaders.tables.body import check_lengths, data_rows
 from data_loaders.tables.grid import CellGrid, column_key, matching
 from data_loaders.tables.numbers import is_number, parse_numbers
 from data_loaders.tables.source import Source
 from fiscalunion.errors import InputError
 
-# Eurostat's flags: small letters for a value's status, then capitals for its confidentiality.
+# Flags
 
 
 _STATUS = {
@@ -71,12 +83,12 @@ _NUMERALS = "0123456789.,:+-−'’ "
 def flag(status: str, confidentiality: str = "") -> str:
     """Join a status and a confidentiality, as codes or in English. "d@C" and "d|C" hold both."""
     status, *hidden = re.split(r"\s*[@|]", status.strip("'"), maxsplit=1)
-    return _code(status.lower(), _STATUS) + _code(
+    return _flag_code(status.lower(), _STATUS) + _flag_code(
         (confidentiality or "".join(hidden)).upper(), _CONFIDENTIALITY
     )
 
 
-def read_cells(
+def _flagged_values(
     grid: CellGrid, columns: Sequence[int], names: Sequence[str], assume: str | None = None
 ) -> tuple[np.ndarray, pd.Categorical]:
     """Return the values in cells such as "13.2 e" and ": @C", and their flags row after row."""
@@ -99,7 +111,7 @@ def _last_flags(tail: str) -> str:
     return flag(re.sub(r"^[eE][-+]?\d+", "", tail).strip(" ()"))
 
 
-def _code(text: str, labels: dict[str, str]) -> str:
+def _flag_code(text: str, labels: dict[str, str]) -> str:
     """Return a code as it is, the code of "code: label", or the codes of labels that we know."""
     if match := re.fullmatch(r"([A-Za-z]{0,6})(?::.*)?", text):
         return match[1]
@@ -107,7 +119,7 @@ def _code(text: str, labels: dict[str, str]) -> str:
     return "".join(found) or text
 
 
-# From any layout's dimensions to the one frame that all of Eurostat's layouts give.
+# Dimensions, in any layout
 
 
 # Datasets on trade, cities and transport call their area something else than geo.
@@ -116,7 +128,7 @@ _CODE = re.compile(r"[A-Za-z0-9_-]+")
 _DOWNLOAD_SUFFIX = re.compile(r"__custom.*|_\d+_data|(_page)?_(linear|tabular|spreadsheet).*|_en$")
 
 
-def dimension_name(written: str) -> str:
+def _dimension_name(written: str) -> str:
     """Return the name of a dimension's column, which must not be one of the standard columns."""
     name = column_key(written.partition(":")[0])
     if name in ("time", "time_period"):
@@ -124,7 +136,7 @@ def dimension_name(written: str) -> str:
     return f"{name}_code" if name in (*COLUMNS, "geo_level") and name != "unit" else name
 
 
-def observations(cells: pd.DataFrame, name: object) -> pd.DataFrame:
+def _observations(cells: pd.DataFrame, name: object) -> pd.DataFrame:
     """Return the tidy frame, given `value`, `flag` and a categorical for each dimension."""
     if "period" not in cells:
         raise InputError(f"{name} has no dimension of time. Download the dataset again.")
@@ -147,7 +159,7 @@ def observations(cells: pd.DataFrame, name: object) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(COLUMNS, standard, strict=True)) | extra | others, copy=False)
 
 
-def codes_of(labels: pd.Categorical) -> pd.Categorical:
+def _codes_of(labels: pd.Categorical) -> pd.Categorical:
     """Return codes in capitals, without a label after them. Labels alone stay as they are."""
     if all(re.match(rf"{_CODE.pattern}:\s?\S", label) for label in labels.categories):
         return recode(labels, lambda label: label.partition(":")[0].upper())
@@ -157,13 +169,13 @@ def codes_of(labels: pd.Categorical) -> pd.Categorical:
     return labels
 
 
-def dataset_in_name(source: Source) -> str:
+def _dataset_in_name(source: Source) -> str:
     """Guess the dataset from a file's name, for the layouts that do not name it."""
     stem = PurePosixPath(source.member or source.path.name).name.partition(".")[0].lower()
     return _DOWNLOAD_SUFFIX.sub("", stem.removeprefix("estat_"))
 
 
-def update_date(text: str) -> datetime.date | None:
+def _update_date(text: str) -> datetime.date | None:
     """Read the day of a dataset's last update, as 19/03/20 or 2020-03-19."""
     if match := re.match(r"(\d\d)[/.](\d\d)[/.](?:20)?(\d\d)\b", text):
         text = f"20{match[3]}-{match[2]}-{match[1]}"
@@ -173,7 +185,7 @@ def update_date(text: str) -> datetime.date | None:
         return None
 
 
-# Eurostat's TSV, old and new: a series' codes joined by commas, then a cell for each period.
+# TSV
 
 
 _CORNER = re.compile(r"[\w, ]+\\\s*\w+")
@@ -191,7 +203,7 @@ def _tsv_dimensions(table: HeadedGrid) -> tuple[list[int], list[str], str]:
     corner = next(j for j, name in enumerate(table.names) if _CORNER.fullmatch(name))
     columns = [j for j in range(corner + 1) if table.names[j] and not read_period(table.names[j])]
     down, across = ",".join(table.names[j] for j in columns).split("\\")
-    return columns, [dimension_name(name) for name in down.split(",")], dimension_name(across)
+    return columns, [_dimension_name(name) for name in down.split(",")], _dimension_name(across)
 
 
 def _describe_tsv(content: Content) -> About | None:
@@ -200,7 +212,7 @@ def _describe_tsv(content: Content) -> About | None:
         return None
     _, down, across = _tsv_dimensions(table)
     frequency, years = span(table.names)
-    return About(dataset_in_name(content.source), frequency, years, fields=(*down, across))
+    return About(_dataset_in_name(content.source), frequency, years, fields=(*down, across))
 
 
 def _read_tsv(content: Content) -> Iterator[pd.DataFrame]:
@@ -208,11 +220,10 @@ def _read_tsv(content: Content) -> Iterator[pd.DataFrame]:
         keys, down, across = _tsv_dimensions(table)
         columns = [j for j, name in enumerate(table.names) if name and j not in keys]
         names = [table.names[j] for j in columns]
-        body = data_rows(table.below, table.names, columns, gaps=r".*[\d:]\s*[a-z@ ]*")
-        check_lengths(body, table.names, strict=True)
-        values, flags = read_cells(replace(body, decimal_points=True), columns, names)
-        by_column = {across: codes_of(categorical(names))}
-        yield observations(melt(values, flags, _tsv_codes(body, keys, down), by_column), body.name)
+        body = table.body(columns, gaps=r".*[\d:]\s*[a-z@ ]*")
+        values, flags = _flagged_values(replace(body, decimal_points=True), columns, names)
+        by_column = {across: _codes_of(categorical(names))}
+        yield _observations(melt(values, flags, _tsv_codes(body, keys, down), by_column), body.name)
 
 
 def _tsv_codes(body: CellGrid, keys: list[int], names: list[str]) -> dict[str, pd.Categorical]:
@@ -224,13 +235,10 @@ def _tsv_codes(body: CellGrid, keys: list[int], names: list[str]) -> dict[str, p
             f"{', '.join(names)}. Correct the row, or download the dataset again."
         )
     columns = (pc.utf8_trim_whitespace(pc.list_element(codes, j)) for j in range(len(names)))
-    return {name: codes_of(categorical(c)) for name, c in zip(names, columns, strict=True)}
+    return {name: _codes_of(categorical(c)) for name, c in zip(names, columns, strict=True)}
 
 
-TSV = Layout("Eurostat", "TSV", _describe_tsv, _read_tsv)
-
-
-# Layouts with a row for each observation: SDMX-CSV 1.0 and 2.0, and the Data Explorer's CSV.
+# A row for each observation
 
 
 _VALUE = ("obs_value", "value")
@@ -255,11 +263,16 @@ _ENGLISH = re.compile(
 _IS_EXPLORER = has_columns("time", "geo", "value")
 
 
+def _linear_layout(name: str, is_header: HeaderTest) -> Layout:
+    describe = partial(_describe_linear, is_header=is_header)
+    return Layout("Eurostat", name, describe, partial(_read_linear, is_header=is_header))
+
+
 def _is_sdmx(row: list[str]) -> bool:
     return has_columns("time_period", "obs_value")([cell.partition(":")[0] for cell in row])
 
 
-def _tables(content: Content, is_header: HeaderTest) -> Iterator[HeadedGrid]:
+def _linear_tables(content: Content, is_header: HeaderTest) -> Iterator[HeadedGrid]:
     for table in content.tables(is_header):
         # A labelled header of SDMX-CSV may read "geo: Geopolitical entity".
         yield HeadedGrid(table.grid, table.position, [n.partition(":")[0] for n in table.names])
@@ -275,44 +288,39 @@ def _linear_dimensions(table: HeadedGrid) -> dict[str, int]:
     if area < value:
         columns = [j for j in columns if j < value or table.keys[j] in _TIME]  # Not attributes.
     kept = (j for j in columns if table.keys[j] not in _NOT_DIMENSIONS)
-    return {dimension_name(table.keys[j]): j for j in kept}
+    return {_dimension_name(table.keys[j]): j for j in kept}
 
 
 def _describe_linear(content: Content, is_header: HeaderTest) -> About | None:
-    table = next(_tables(content, is_header), None)
+    table = next(_linear_tables(content, is_header), None)
     if table is None:
         return None
     first = dict(zip(table.keys, table.below.row(0), strict=True)) if len(table.below) else {}
     flow = re.match(r"\w+:([\w$-]+)", first.get("dataflow") or first.get("structure_id", ""))
     return About(
-        flow[1].lower() if flow else dataset_in_name(content.source),
-        release=update_date(first.get("last_update", "")),
+        flow[1].lower() if flow else _dataset_in_name(content.source),
+        release=_update_date(first.get("last_update", "")),
         fields=tuple(_linear_dimensions(table)),
     )
 
 
 def _read_linear(content: Content, is_header: HeaderTest) -> Iterator[pd.DataFrame]:
-    for table in _tables(content, is_header):
-        yield _read_table(table, localised=is_header is _IS_EXPLORER)
+    for table in _linear_tables(content, is_header):
+        yield _read_linear_table(table, localised=is_header is _IS_EXPLORER)
 
 
-def _read_table(table: HeadedGrid, localised: bool) -> pd.DataFrame:
+def _read_linear_table(table: HeadedGrid, localised: bool) -> pd.DataFrame:
     dimensions, value = _linear_dimensions(table), table.column(*_VALUE) or 0
-    body = data_rows(table.below, table.names, [value], gaps=r":.*|\d.*")
-    check_lengths(body, table.names, strict=True)
-
-    def labels(*keys: str) -> pd.Categorical:
-        column = table.column(*keys)
-        return categorical("", len(body)) if column is None else body.labels(column)
-
-    cells = {name: codes_of(body.labels(column)) for name, column in dimensions.items()}
+    body = table.body([value], gaps=r":.*|\d.*")
+    labels = partial(column_labels, table, body)
+    cells = {name: _codes_of(body.labels(column)) for name, column in dimensions.items()}
     assume = _mark_of_language(body, dimensions) if localised else None
-    values, inline = read_cells(body, [value], [table.names[value]], assume)
+    values, inline = _flagged_values(body, [value], [table.names[value]], assume)
     flags = combine(
         lambda beside, status, hidden: beside + flag(status, hidden),
         *(inline, labels(*_STATUS_COLUMNS), labels("conf_status")),
     )
-    return observations(pd.DataFrame({**cells, "value": values[:, 0], "flag": flags}), body.name)
+    return _observations(pd.DataFrame({**cells, "value": values[:, 0], "flag": flags}), body.name)
 
 
 def _mark_of_language(body: CellGrid, dimensions: dict[str, int]) -> str | None:
@@ -320,20 +328,7 @@ def _mark_of_language(body: CellGrid, dimensions: dict[str, int]) -> str | None:
     return "," if _GERMAN.search(words) else "." if _ENGLISH.search(words) else None
 
 
-def _layout(name: str, is_header: HeaderTest) -> Layout:
-    return Layout(
-        "Eurostat",
-        name,
-        lambda content: _describe_linear(content, is_header),
-        lambda content: _read_linear(content, is_header),
-    )
-
-
-SDMX = _layout("SDMX-CSV", _is_sdmx)
-EXPLORER = _layout("Data Explorer CSV", _IS_EXPLORER)
-
-
-# JSON-stat 2.0: a cube whose cells are keyed by their position, the last dimension fastest.
+# JSON-stat
 
 
 def _describe_cube(content: Content) -> About | None:
@@ -350,8 +345,8 @@ def _describe_cube(content: Content) -> About | None:
                 + ". Check the codes that you asked for, and download it again."
             )
         frequency, years = span(codes.get("period", ()))
-        dataset = cube.get("extension", {}).get("id") or dataset_in_name(content.source)
-        release = update_date(cube.get("updated") or "")
+        dataset = cube.get("extension", {}).get("id") or _dataset_in_name(content.source)
+        release = _update_date(cube.get("updated") or "")
         return About(dataset.lower(), frequency, years, release, tuple(codes))
 
 
@@ -359,12 +354,12 @@ def _read_cube(content: Content) -> Iterator[pd.DataFrame]:
     cube = content.document
     with _well_formed(content):
         codes, size = _cube_codes(cube), cube["size"]
-        valued, numbers = _cells(cube.get("value", {}), size)
+        valued, numbers = _cube_cells(cube.get("value", {}), size)
         status = cube.get("status") or {}
         if isinstance(status, str) or (isinstance(status, list) and len(status) == 1):
             flagged, marks = valued, ["".join(status)] * len(valued)
         else:
-            flagged, marks = _cells(status, size)
+            flagged, marks = _cube_cells(status, size)
         positions = np.union1d(valued, flagged)
         values = np.full(len(positions), np.nan)
         values[np.searchsorted(positions, valued)] = np.array(numbers, float)
@@ -377,7 +372,7 @@ def _read_cube(content: Content) -> Iterator[pd.DataFrame]:
         name: categorical(codes[name]).take(at) for name, at in zip(codes, places, strict=True)
     }
     cells |= {"value": values, "flag": recode(categorical(flags), flag)}
-    yield observations(pd.DataFrame(cells), content.source)
+    yield _observations(pd.DataFrame(cells), content.source)
 
 
 def _cube_codes(cube: dict[str, Any]) -> dict[str, list[str]]:
@@ -388,11 +383,11 @@ def _cube_codes(cube: dict[str, Any]) -> dict[str, list[str]]:
         ordered = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         if len(ordered) != size:
             raise ValueError(f"{name} has {len(ordered)} codes and the size {size}")
-        codes[dimension_name(name)] = [str(code) for code in ordered]
+        codes[_dimension_name(name)] = [str(code) for code in ordered]
     return codes
 
 
-def _cells(cells: dict[str, Any] | list[Any], size: list[int]) -> tuple[np.ndarray, list[Any]]:
+def _cube_cells(cells: dict[str, Any] | list[Any], size: list[int]) -> tuple[np.ndarray, list[Any]]:
     if isinstance(cells, dict):
         return np.fromiter(map(int, cells), np.int64, len(cells)), list(cells.values())
     if len(cells) != math.prod(size):
@@ -412,14 +407,7 @@ def _well_formed(content: Content) -> Iterator[None]:
         ) from error
 
 
-JSON_STAT = Layout("Eurostat", "JSON-stat", _describe_cube, _read_cube)
-
-
-# Workbooks of Eurostat's Data Browser.
-#
-# Each sheet is one slice of a dataset. From the top it has the dimensions that the slice fixes, a
-# row for each dimension that runs across, a row naming those that run down, the cells, a legend.
-# A column with no heading holds the flags of the column before it.
+# Data Browser workbooks
 
 
 Item = TypeVar("Item")
@@ -443,7 +431,7 @@ def _is_sheet_header(row: list[str]) -> bool:
     return bool(_AXIS.fullmatch(row[0]))
 
 
-def _axes(table: HeadedGrid) -> list[list[str]]:
+def _sheet_axes(table: HeadedGrid) -> list[list[str]]:
     """Return the rows of the header, or none if this sheet is of another kind."""
     rows = (row for _, row in table.grid.take(slice(table.position, None)).head())
     axes = list(itertools.takewhile(lambda row: _AXIS.fullmatch(row[0]), rows))
@@ -452,39 +440,39 @@ def _axes(table: HeadedGrid) -> list[list[str]]:
 
 
 def _describe_workbook(content: Content) -> About | None:
-    table = next((table for table in content.tables(_is_sheet_header) if _axes(table)), None)
+    table = next((table for table in content.tables(_is_sheet_header) if _sheet_axes(table)), None)
     if table is None:
         return None
     notes = [
         row[1] for _, row in table.grid.take(slice(table.position)).head() if row[0][-1:] == ":"
     ]
     named = (match[1] for note in notes if (match := _CODE_AFTER_LABEL.fullmatch(note)))
-    dataset = next(named, "").partition("__")[0].lower() or dataset_in_name(content.source)
-    axes = _axes(table)
+    dataset = next(named, "").partition("__")[0].lower() or _dataset_in_name(content.source)
+    axes = _sheet_axes(table)
     headings = [*(row[0] for row in axes[:-1]), *filter(None, axes[-1])]
-    fields = (*_fixed(table), *_by_dimension((heading, None) for heading in headings))
-    return About(dataset, release=next(filter(None, map(update_date, notes)), None), fields=fields)
+    fields = (*_fixed_dimensions(table), *_by_dimension((heading, None) for heading in headings))
+    return About(dataset, release=next(filter(None, map(_update_date, notes)), None), fields=fields)
 
 
 def _read_workbook(content: Content) -> Iterator[pd.DataFrame]:
     for table in content.tables(_is_sheet_header):
-        if axes := _axes(table):
+        if axes := _sheet_axes(table):
             yield _read_sheet(table, axes[:-1], [cell for cell in axes[-1] if cell])
 
 
 def _read_sheet(table: HeadedGrid, across: list[list[str]], down: list[str]) -> pd.DataFrame:
     columns = [j for j in range(len(down), table.grid.width) if across[-1][j]]
     body = _above_legend(table.grid.take(slice(table.position + len(across) + 1, None)), down)
-    values, flags = read_cells(body, columns, [across[-1][j] for j in columns])
+    values, flags = _flagged_values(body, columns, [across[-1][j] for j in columns])
     beside = [j + 1 < body.width and j + 1 not in columns for j in columns]
     if any(beside):
         codes = np.where(beside, body.codes[:, np.add(columns, beside)], 0).ravel()
         marks = categorical(body.words.take(codes))
         flags = combine(lambda inline, own: inline + flag(own), flags, marks)
-    by_row: dict[str, Labels] = {**_fixed(table)}
+    by_row: dict[str, Labels] = {**_fixed_dimensions(table)}
     by_row |= _by_dimension((name, _carried(body.text(j))) for j, name in enumerate(down))
     by_column = _by_dimension((row[0], _carried(row[j] for j in columns)) for row in across)
-    return observations(melt(values, flags, by_row, by_column), body.name)
+    return _observations(melt(values, flags, by_row, by_column), body.name)
 
 
 def _above_legend(rows: CellGrid, down: list[str]) -> CellGrid:
@@ -499,7 +487,7 @@ def _above_legend(rows: CellGrid, down: list[str]) -> CellGrid:
     return body
 
 
-def _fixed(table: HeadedGrid) -> dict[str, str]:
+def _fixed_dimensions(table: HeadedGrid) -> dict[str, str]:
     """Return the dimensions that have one value on this sheet, by code where it is given."""
     fixed = {}
     for _, row in table.grid.take(slice(table.position)).head():
@@ -507,7 +495,7 @@ def _fixed(table: HeadedGrid) -> dict[str, str]:
         if len(cells) == 2 and not cells[0].endswith(":"):
             name, value = (_CODE_AFTER_LABEL.sub(r"\1", cell) for cell in cells)
             known = (key for key, label in _DIMENSIONS.items() if re.match(label, name, re.I))
-            fixed[next(known, dimension_name(name))] = value
+            fixed[next(known, _dimension_name(name))] = value
     return fixed
 
 
@@ -516,8 +504,8 @@ def _by_dimension(headed: Iterable[tuple[str, Item]]) -> dict[str, Item]:
     found: dict[str, Item] = {}
     for heading, item in headed:
         name, _, kind = heading.lower().partition(" (")
-        if kind.endswith("odes)") or dimension_name(name) not in found:
-            found[dimension_name(name)] = item
+        if kind.endswith("odes)") or _dimension_name(name) not in found:
+            found[_dimension_name(name)] = item
     return found
 
 
@@ -529,10 +517,10 @@ def _carried(cells: Iterable[str]) -> list[str]:
     return filled[1:]
 
 
-BROWSER = Layout("Eurostat", "Data Browser workbook", _describe_workbook, _read_workbook)
-
-
-# Eurostat, in each layout that its sites and APIs have written.
-
-
-LAYOUTS = (TSV, SDMX, EXPLORER, JSON_STAT, BROWSER)
+LAYOUTS = (
+    Layout("Eurostat", "TSV", _describe_tsv, _read_tsv),
+    _linear_layout("SDMX-CSV", _is_sdmx),
+    _linear_layout("Data Explorer CSV", _IS_EXPLORER),
+    Layout("Eurostat", "JSON-stat", _describe_cube, _read_cube),
+    Layout("Eurostat", "Data Browser workbook", _describe_workbook, _read_workbook),
+)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from data_loaders.agencies.frame import marks_of_gaps, melt, standard_periods
 from data_loaders.agencies.layout import About, Content, Layout
-from data_loaders.tables.body import check_lengths, data_rows
 from data_loaders.tables.grid import column_key
 from data_loaders.tables.numbers import parse_numbers
 
@@ -41,8 +40,7 @@ def _describe(content: Content) -> About | None:
 def _read(content: Content) -> Iterator[pd.DataFrame]:
     for table in content.tables(_is_header):
         series = _series(table.names)
-        body = data_rows(table.below, table.names, list(series))
-        check_lengths(body, table.names, strict=True)
+        body = table.body(list(series))
         periods = standard_periods(body.labels(table.column(*_DATES) or 0), body.name)
         values = parse_numbers(body, list(series), list(series.values()))
         # A table may show one series on several of its lines.

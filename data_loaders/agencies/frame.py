@@ -1,6 +1,9 @@
 """The tidy frame that every agency's file becomes: one row for each published cell.
 
 While it is built, each column of text is categorical, so work is done once for each label.
+
+`melt` makes a long frame of one sheet, and `join` makes one frame of a file's sheets or members,
+with each observation once.
 """
 
 from __future__ import annotations
@@ -13,14 +16,12 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from data_loaders.agencies.layout import read_period
+from data_loaders.agencies.layout import HeadedGrid, read_period
 from data_loaders.tables.grid import CellGrid
 from fiscalunion.errors import InputError, warn
 
-# The tidy frame that every agency's file becomes: one row for each published cell.
-
-
 COLUMNS = ("region", "period", "series", "value", "unit", "flag")
+_KEYS = ("series", "unit", "freq", "region", "period")
 
 Labels: TypeAlias = pd.Categorical | Sequence[str] | str
 
@@ -30,6 +31,14 @@ def categorical(labels: Labels, length: int = 1) -> pd.Categorical:
     if isinstance(labels, str):
         return pd.Categorical.from_codes(np.zeros(length, np.int8), pd.Index([labels], dtype="str"))
     return labels if isinstance(labels, pd.Categorical) else pd.Categorical(pd.array(labels, "str"))
+
+
+def column_labels(
+    table: HeadedGrid, body: CellGrid, *keys: str, default: str = ""
+) -> pd.Categorical:
+    """Return the first of these columns that a table has, or else `default` in every row."""
+    column = table.column(*keys)
+    return categorical(default, len(body)) if column is None else body.labels(column)
 
 
 def recode(labels: pd.Categorical, change: Callable[[str], str]) -> pd.Categorical:
@@ -86,7 +95,32 @@ def melt(
     return pd.DataFrame(data, copy=False)
 
 
-def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with plain text in place of categories."""
+    data = {}
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words = pa.array(column.cat.categories.tolist(), pa.large_string())
+            column = pd.Series(words.take(column.array.codes), dtype="str")
+        data[name] = column
+    return pd.DataFrame(data, copy=False)
+
+
+def join(frames: Sequence[pd.DataFrame], name: object, *, sort: bool) -> pd.DataFrame:
+    """Stack frames, refusing none or repeated observations. `sort` orders them by their keys."""
+    frames = [frame for frame in frames if len(frame)]
+    if not frames:
+        raise InputError(f"{name} has a header, but no observations. Get it again.")
+    frame = _stack(frames)
+    rank = _ranks(frame, [key for key in _KEYS if key in frame])
+    order = np.argsort(rank, kind="stable")
+    repeats = order[1:][np.diff(rank[order]) == 0]
+    if len(repeats):
+        _report_repeats(frame.iloc[repeats], name)
+    return frame.take(order).reset_index(drop=True) if sort else frame
+
+
+def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Join long frames, with the standard columns first. A label that one lacks is empty."""
     names = dict.fromkeys([*COLUMNS, *(name for frame in frames for name in frame.columns)])
     data = {}
@@ -101,7 +135,7 @@ def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(data, copy=False)
 
 
-def ranks(frame: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
+def _ranks(frame: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
     """Return numbers that sort the rows by some columns, and are equal for equal labels."""
     rank, count = np.zeros(len(frame), np.int64), 1
     for name in names:
@@ -115,37 +149,6 @@ def ranks(frame: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
             count * size,
         )
     return rank
-
-
-def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the frame with plain text in place of categories."""
-    data = {}
-    for name, column in frame.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            words = pa.array(column.cat.categories.tolist(), pa.large_string())
-            column = pd.Series(words.take(column.array.codes), dtype="str")
-        data[name] = column
-    return pd.DataFrame(data, copy=False)
-
-
-# Joining the sheets or members of a file into one frame, with each observation once.
-
-
-_KEYS = ("series", "unit", "freq", "region", "period")
-
-
-def join(frames: Sequence[pd.DataFrame], name: object, *, sort: bool) -> pd.DataFrame:
-    """Stack frames, refusing none or repeated observations. `sort` orders them by their keys."""
-    frames = [frame for frame in frames if len(frame)]
-    if not frames:
-        raise InputError(f"{name} has a header, but no observations. Get it again.")
-    frame = stack(frames)
-    rank = ranks(frame, [key for key in _KEYS if key in frame])
-    order = np.argsort(rank, kind="stable")
-    repeats = order[1:][np.diff(rank[order]) == 0]
-    if len(repeats):
-        _report_repeats(frame.iloc[repeats], name)
-    return frame.take(order).reset_index(drop=True) if sort else frame
 
 
 def _report_repeats(repeats: pd.DataFrame, name: object) -> None:

@@ -1,25 +1,28 @@
-"""A layout is one way in which an agency writes its files: how to know it, and how to read it."""
+"""A layout is one way in which an agency writes its files: how to know it, and how to read it.
+
+A layout looks at a file's `Content`, says what it is `About`, and reads the rows below a header.
+Periods, however an agency spells them, become those of SDMX: 2019, 2019-Q1, 2019-01.
+"""
 
 from __future__ import annotations
 
 import datetime
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from data_loaders.tables.body import check_lengths, data_rows
 from data_loaders.tables.encoding import decode
 from data_loaders.tables.grid import CellGrid, column_key
+from data_loaders.tables.numbers import MISSING
 from data_loaders.tables.reader import read_grids, read_text
 from data_loaders.tables.source import Source
 from fiscalunion.errors import InputError
-
-# A layout is one way in which an agency writes its files: how to know it, and how to read it.
-
 
 MAX_JSON_BYTES = 2**28
 
@@ -104,6 +107,12 @@ class HeadedGrid:
         """The rows below the header."""
         return self.grid.take(slice(self.position + 1, None))
 
+    def body(self, numbers: Sequence[int], gaps: str = MISSING) -> CellGrid:
+        """Return the rows of data, as `data_rows` does, refusing any of the wrong length."""
+        body = data_rows(self.below, self.names, numbers, gaps=gaps)
+        check_lengths(body, self.names, strict=True)
+        return body
+
     def column(self, *keys: str) -> int | None:
         """Return the position of the first of these columns that is there."""
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
@@ -129,7 +138,7 @@ def has_columns(*keys: str) -> HeaderTest:
     return test
 
 
-# Periods, however an agency spells them, as SDMX spells them: 2019, 2019-Q1, 2019-01.
+# Periods
 
 
 MONTHS = (

@@ -55,6 +55,11 @@ class AgencyFile:
 
     Recognising it reads only its first rows, and BEA's last. The rest is read once, by `load`, or
     when `frequency` or `years` is asked of a file whose header does not give them.
+
+    Attributes
+    ----------
+    source
+        Where it lies: its `path`, and its `member` if that is an archive.
     """
 
     source: Source
@@ -119,7 +124,19 @@ class AgencyFile:
         return self.source.tail(1)[1]
 
     def load(self, *, categorical: bool = False) -> pd.DataFrame:
-        """Return the table as `data_loaders.load` does."""
+        """Read the whole table.
+
+        Parameters
+        ----------
+        categorical
+            Return the text columns as categories, which for a large file saves most of the memory.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `data_loaders.load`: `region`, `period`, `series`, `value`, `unit` and `flag`,
+            then the file's other dimensions.
+        """
         frame = self._frame.copy(deep=False) if categorical else as_text(self._frame)
         frame.attrs = {"source": str(self), "agency": self.agency, "table": self.table}
         return frame

@@ -1,4 +1,8 @@
-"""The person files of the one-year American Community Survey, in bulk or from the Census API."""
+"""The Census Bureau's surveys.
+
+Of the American Community Survey (ACS), the one-year person files, in bulk or from the API. Of the
+Survey of Income and Program Participation (SIPP), core waves, wealth modules and their layouts.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +19,10 @@ from data_loaders.download.settings import KEY_VARIABLES, DownloadSettings
 from data_loaders.regions import US_STATES, State, us_state
 from fiscalunion.errors import DownloadError, InputError, check_count, list_some, unknown_name
 
-# The person files of the one-year American Community Survey, in bulk or from the Census API.
+# The ACS
 
 
-MAX_VARIABLES = 50
+_MAX_VARIABLES = 50
 
 _FIRST_YEAR, _FIRST_API_YEAR, _EXPERIMENTAL_YEAR = 2000, 2005, 2020
 _PERSON = ("SERIALNO", "SPORDER")
@@ -41,15 +45,17 @@ def acs_items(
         if year not in range(_FIRST_YEAR, date.today().year + 1):
             raise InputError(f"The ACS has no year {year}. Choose one from {_FIRST_YEAR} on.")
         if key and year >= _FIRST_API_YEAR and year != _EXPERIMENTAL_YEAR:
-            found += [_query(settings, key, year, state) for state in chosen or US_STATES.values()]
+            found += [
+                _acs_query(settings, key, year, state) for state in chosen or US_STATES.values()
+            ]
         else:
-            found += [_archive(settings, year, state.code) for state in chosen]
-            found += [] if chosen else [_archive(settings, year, "US")]
+            found += [_acs_archive(settings, year, state.code) for state in chosen]
+            found += [] if chosen else [_acs_archive(settings, year, "US")]
     return found
 
 
 @dataclass(frozen=True, kw_only=True)
-class CensusQuery(Item):
+class _CensusQuery(Item):
     """The people of one state and year, joined from as many calls as the API's limit needs."""
 
     key: str = field(repr=False)
@@ -58,7 +64,7 @@ class CensusQuery(Item):
 
     def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
         """Write one reply in the API's own shape: a header, then a list for each person."""
-        room = MAX_VARIABLES - len(_PERSON)
+        room = _MAX_VARIABLES - len(_PERSON)
         people: dict[tuple[str, ...], list[Any]] = {}
         for start in range(0, len(self.variables), room):
             names = self.variables[start : start + room]
@@ -71,21 +77,25 @@ class CensusQuery(Item):
         lines = ",\n".join(json.dumps(row, separators=(",", ":")) for row in people.values())
         file.write(client.blank_keys(f"[{lines}]\n").encode())
 
+    def explain(self, reply: Reply) -> None:
+        """Raise for a refused key, and for a year or state that the API lacks."""
+        if reply.path.endswith(("missing_key.html", "invalid_key.html")):
+            raise ServiceError(f"the Census API refuses the key. Check {KEY_VARIABLES['acs_api']}")
+        if reply.status == 204:
+            raise DownloadError("the Census API has no people for this state and year")
+        if reply.status == 404:
+            raise MissingError("the Census API does not have this year")
+
     def verify(self, file: IO[bytes]) -> None:
         """Check that the reply is a table with rows."""
-        _rows(file)
+        _people_in(file)
 
     def _call(
         self, address: str, client: Client, names: Sequence[str], *, with_state: bool
     ) -> dict[tuple[str, ...], list[Any]]:
-        reply = client.get(
-            f"{address}&get={','.join([*_PERSON, *names])}&key={self.key}",
-            io.BytesIO(),
-            label=self.name,
-            explain=_raise_for_error,
-            verify=lambda reply: self.verify(reply.file),
-        )
-        rows, wanted = _rows(reply.file), [*names, *["state"] * with_state]
+        query = f"{address}&get={','.join([*_PERSON, *names])}&key={self.key}"
+        reply = self.get(query, client, io.BytesIO())
+        rows, wanted = _people_in(reply.file), [*names, *["state"] * with_state]
         if absent := [name for name in (*_PERSON, *wanted) if name not in rows[0]]:
             raise DownloadError(f"the Census API's reply has no column {absent[0]}")
         keys, kept = ([rows[0].index(name) for name in part] for part in (_PERSON, wanted))
@@ -95,21 +105,12 @@ class CensusQuery(Item):
         return part
 
 
-def _rows(file: IO[bytes]) -> list[list[Any]]:
+def _people_in(file: IO[bytes]) -> list[list[Any]]:
     rows = read_json(file)
     is_table = isinstance(rows, list) and len(rows) > 1
     if not is_table or not all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
         raise DownloadError("the Census API's reply is not a table of people")
     return list(rows)
-
-
-def _raise_for_error(reply: Reply) -> None:
-    if reply.path.endswith(("missing_key.html", "invalid_key.html")):
-        raise ServiceError(f"the Census API refuses the key. Check {KEY_VARIABLES['acs_api']}")
-    if reply.status == 204:
-        raise DownloadError("the Census API has no people for this state and year")
-    if reply.status == 404:
-        raise MissingError("the Census API does not have this year")
 
 
 def _state(label: str) -> State:
@@ -118,7 +119,7 @@ def _state(label: str) -> State:
     return US_STATES[code]
 
 
-def _archive(settings: DownloadSettings, year: int, code: str) -> Item:
+def _acs_archive(settings: DownloadSettings, year: int, code: str) -> Item:
     if year == _EXPERIMENTAL_YEAR:
         folder = f"experimental/{year}/data/pums/1-Year"
     else:
@@ -128,10 +129,10 @@ def _archive(settings: DownloadSettings, year: int, code: str) -> Item:
     return Archive(name=f"{stem}.zip", service="acs", addresses=(address,), group=stem)
 
 
-def _query(settings: DownloadSettings, key: str, year: int, state: State) -> Item:
+def _acs_query(settings: DownloadSettings, key: str, year: int, state: State) -> Item:
     stem = f"acs_{year}_{state.code.lower()}"
     address = f"{settings.address('acs_api')}/{year}/acs/acs1/pums?for=state:{state.fips:02}"
-    return CensusQuery(
+    return _CensusQuery(
         name=f"{stem}.json",
         service="acs_api",
         addresses=(address,),
@@ -141,10 +142,10 @@ def _query(settings: DownloadSettings, key: str, year: int, state: State) -> Ite
     )
 
 
-# The Survey of Income and Program Participation: core waves, wealth modules and their layouts.
+# The SIPP
 
 
-class Panel(NamedTuple):
+class _SippPanel(NamedTuple):
     """The names of a fixed-width panel's files, with {w} for the wave."""
 
     waves: int
@@ -153,15 +154,15 @@ class Panel(NamedTuple):
     wealth_waves: tuple[int, ...]
 
 
-PANELS = {
-    1990: Panel(8, "s90w{w}", "s90w{w}tm", (4, 7)),
-    1991: Panel(8, "s91w{w}", "s91w{w}tm", (4, 7)),
-    1992: Panel(9, "s92w{w}", "s92w{w}tm", (4, 7)),
-    1993: Panel(9, "s93w{w}", "s93w{w}tm", (4, 7)),
-    1996: Panel(12, "l96puw{w}", "tm96puw{w}", (3, 6, 9, 12)),
-    2001: Panel(9, "l01puw{w}", "p01putm{w}", (3, 6, 9)),
-    2004: Panel(12, "l04puw{w}", "p04putm{w}", (3, 6)),
-    2008: Panel(16, "l08puw{w}", "p08putm{w}", (4, 7, 10)),
+_PANELS = {
+    1990: _SippPanel(8, "s90w{w}", "s90w{w}tm", (4, 7)),
+    1991: _SippPanel(8, "s91w{w}", "s91w{w}tm", (4, 7)),
+    1992: _SippPanel(9, "s92w{w}", "s92w{w}tm", (4, 7)),
+    1993: _SippPanel(9, "s93w{w}", "s93w{w}tm", (4, 7)),
+    1996: _SippPanel(12, "l96puw{w}", "tm96puw{w}", (3, 6, 9, 12)),
+    2001: _SippPanel(9, "l01puw{w}", "p01putm{w}", (3, 6, 9)),
+    2004: _SippPanel(12, "l04puw{w}", "p04putm{w}", (3, 6)),
+    2008: _SippPanel(16, "l08puw{w}", "p08putm{w}", (4, 7, 10)),
 }
 _WAVES_OF_2014, _FIRST_YEARLY_FILE = 4, 2018
 
@@ -170,15 +171,15 @@ def sipp_items(
     settings: DownloadSettings, years: Sequence[int], waves: Sequence[int]
 ) -> list[Item]:
     """Return the files of some panels, or from 2018 of some years."""
-    known = f"{list_some([*PANELS, 2014], 20)}, or any year from {_FIRST_YEARLY_FILE}"
+    known = f"{list_some([*_PANELS, 2014], 20)}, or any year from {_FIRST_YEARLY_FILE}"
     if not years:
         raise InputError(f"Name the panels, as in --year 2008. Choose from {known}.")
     base, found = settings.address("sipp"), list[Item]()
     for year in dict.fromkeys(years):
         folder = f"{base}/data/datasets/{year}"
-        if year in PANELS:
-            for wave in _waves(year, waves, PANELS[year].waves):
-                found += _fixed_width(base, year, wave)
+        if year in _PANELS:
+            for wave in _waves(year, waves, _PANELS[year].waves):
+                found += _fixed_width_items(base, year, wave)
         elif year == 2014:
             for wave in _waves(year, waves, _WAVES_OF_2014):
                 name = f"pu2014w{wave}.csv.gz"
@@ -200,9 +201,9 @@ def _waves(year: int, chosen: Sequence[int], count: int) -> Sequence[int]:
     return sorted(set(chosen)) or range(1, count + 1)
 
 
-def _fixed_width(base: str, year: int, wave: int) -> Iterator[Item]:
+def _fixed_width_items(base: str, year: int, wave: int) -> Iterator[Item]:
     """Yield the data of a wave, each with its dictionary under the same stem."""
-    panel, folder = PANELS[year], f"{base}/data/datasets/{year}"
+    panel, folder = _PANELS[year], f"{base}/data/datasets/{year}"
     files = [(panel.core, _core_dictionary(year, wave), False)]
     if wave in panel.wealth_waves:
         files.append((panel.wealth, _wealth_dictionary(year, wave), True))

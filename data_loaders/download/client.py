@@ -1,4 +1,8 @@
-"""The one HTTP client: time-outs, bounded retries, rate limits, progress and secrecy of keys."""
+"""The one HTTP client: time-outs, bounded retries, rate limits, progress and secrecy of keys.
+
+The kinds of failure differ in what is worth trying next: the same request, another address, or
+nothing more from that service.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,13 @@ from fiscalunion import __version__
 from fiscalunion.errors import DownloadError
 from fiscalunion.progress import step
 
-# The kinds of failed download. They differ in what is worth trying next.
+MAX_BYTES = 8 * 2**30
+# BEA allows 100 requests a minute. The other agencies get the same courtesy.
+SECONDS_BETWEEN_REQUESTS = 0.65
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_HEAD_BYTES = 2**16
+_LOGGERS = ("httpx", "httpcore.http11", "httpcore.http2", "httpcore.proxy")
 
 
 class PassingError(DownloadError):
@@ -39,18 +49,6 @@ class MissingError(DownloadError):
 
 class ServiceError(DownloadError):
     """The service is down or refuses us, so its other files need not be tried."""
-
-
-# The one HTTP client: time-outs, bounded retries, rate limits, progress and secrecy of keys.
-
-
-MAX_BYTES = 8 * 2**30
-# BEA allows 100 requests a minute. The other agencies get the same courtesy.
-SECONDS_BETWEEN_REQUESTS = 0.65
-
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
-_HEAD_BYTES = 2**16
-_LOGGERS = ("httpx", "httpcore.http11", "httpcore.http2", "httpcore.proxy")
 
 
 @dataclass(frozen=True)

@@ -55,26 +55,42 @@ def items(settings: DownloadSettings, datasets: Sequence[str]) -> list[Item]:
         stem = code + f"-{hashlib.sha256(selection.encode()).hexdigest()[:8]}" * bool(selection)
         if selection.startswith("?"):
             address = f"{base}/statistics/1.0/data/{code}{selection}&format=JSON&lang=EN"
-            found.append(Cube(name=f"{stem}.json", service="eurostat", addresses=(address,)))
+            found.append(
+                _JsonStatCube(name=f"{stem}.json", service="eurostat", addresses=(address,))
+            )
         else:
             address = f"{base}/sdmx/2.1/data/{code}{selection}?format=SDMX-CSV&compressed=true"
-            found.append(Extract(name=f"{stem}.csv.gz", service="eurostat", addresses=(address,)))
+            found.append(
+                _SdmxExtract(name=f"{stem}.csv.gz", service="eurostat", addresses=(address,))
+            )
     return found
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cube(Item):
-    """JSON-stat from the statistics API."""
+class _EurostatItem(Item):
+    """A dataset, from either API."""
 
-    def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
-        """Download the cube, asking again while Eurostat prepares it."""
-        client.get(
-            address,
-            file,
-            label=self.name,
-            explain=_raise_for_error,
-            verify=lambda reply: self.verify(reply.file),
-        )
+    def explain(self, reply: Reply) -> None:
+        """Raise for an error in XML or JSON. Either may come with any status, 200 included."""
+        error = _notice(reply)
+        if error is None or error.kind != "error":
+            return
+        # Both of these have the code 413, and only the text tells them apart.
+        if "ASYNCHRONOUS_RESPONSE" in error.text:
+            raise QueuedError(error.text)
+        if "EXTRACTION_TOO_BIG" in error.text:
+            raise DownloadError(
+                f"Eurostat finds the request too large, {quote(error.text)}. {_NARROW}"
+            )
+        if reply.status != 429 and reply.status < 500:
+            raise DownloadError(
+                f"Eurostat answered with error {error.code[:9]}, {quote(error.text)}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _JsonStatCube(_EurostatItem):
+    """JSON-stat from the statistics API."""
 
     def verify(self, file: IO[bytes]) -> None:
         """Check that the cube has values. An unknown country gives an empty one, and no error."""
@@ -86,24 +102,16 @@ class Cube(Item):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extract(Item):
+class _SdmxExtract(_EurostatItem):
     """SDMX-CSV, for which a large request gets a ticket in place of data."""
 
     def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
         """Download the data, or wait until the ticket can be redeemed."""
-        reply = client.get(
-            address, file, label=self.name, explain=_raise_for_error, verify=self._data_or_ticket
-        )
+        reply = self.get(address, client, file, self._data_or_ticket)
         if ticket := _ticket(reply):
             base = f"{client.settings.address('eurostat')}/1.0/async"
             self._wait_until_ready(f"{base}/status/{ticket.code}", client)
-            reply = client.get(
-                f"{base}/data/{ticket.code}",
-                file,
-                label=self.name,
-                explain=_raise_for_error,
-                verify=lambda reply: self.verify(reply.file),
-            )
+            reply = self.get(f"{base}/data/{ticket.code}", client, file)
         if not reply.head.startswith(GZIP):
             _compress(file)
 
@@ -130,27 +138,8 @@ class Extract(Item):
             if status != "AVAILABLE":
                 raise DownloadError(f"Eurostat queued it, but its status is now {quote(status)}")
 
-        client.get(
-            address,
-            io.BytesIO(),
-            label=f"news of {self.name}",
-            explain=_raise_for_error,
-            verify=require_ready,
-        )
-
-
-def _raise_for_error(reply: Reply) -> None:
-    """Raise for an error in XML or JSON. Either may come with any status, 200 included."""
-    error = _notice(reply)
-    if error is None or error.kind != "error":
-        return
-    # Both of these have the code 413, and only the text tells them apart.
-    if "ASYNCHRONOUS_RESPONSE" in error.text:
-        raise QueuedError(error.text)
-    if "EXTRACTION_TOO_BIG" in error.text:
-        raise DownloadError(f"Eurostat finds the request too large, {quote(error.text)}. {_NARROW}")
-    if reply.status != 429 and reply.status < 500:
-        raise DownloadError(f"Eurostat answered with error {error.code[:9]}, {quote(error.text)}")
+        label = f"news of {self.name}"
+        client.get(address, io.BytesIO(), label=label, explain=self.explain, verify=require_ready)
 
 
 def _ticket(reply: Reply) -> replies.ServerMessage | None:

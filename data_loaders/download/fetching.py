@@ -68,10 +68,20 @@ def fetch(
     settings
         By default `DownloadSettings.read()`.
 
+    Returns
+    -------
+    pathlib.Path
+        The folder, for `survey`, `read_acs`, `read_sipp` or a study.
+
     Raises
     ------
     DownloadError
         With the address of each file that did not come, and where to put it by hand.
+
+    Examples
+    --------
+    >>> from data_loaders import fetch
+    >>> folder = fetch("eurostat", datasets=["une_rt_a?geo=DE&sex=T"])  # doctest: +SKIP
     """
     if source not in SOURCES:
         raise unknown_name("source", source, SOURCES)

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any, ClassVar
 
-from data_loaders.download.client import Client, MissingError, PassingError
+from data_loaders.download.client import Check, Client, MissingError, PassingError, Reply
 from fiscalunion.errors import DownloadError
 
 MAX_UNPACKED_BYTES = 32 * 2**30
@@ -63,7 +63,17 @@ class Item(ABC):
 
     def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
         """Download from one address, and verify."""
-        client.get(address, file, label=self.name, verify=lambda reply: self.verify(reply.file))
+        self.get(address, client, file)
+
+    def get(
+        self, address: str, client: Client, file: IO[bytes], verify: Check | None = None
+    ) -> Reply:
+        """Make one request. The reply must pass `verify`, by default the item's own."""
+        verify = verify or (lambda reply: self.verify(reply.file))
+        return client.get(address, file, label=self.name, explain=self.explain, verify=verify)
+
+    def explain(self, reply: Reply) -> None:  # noqa: B027
+        """Raise for the agency's own kinds of error, if it has any."""
 
     @abstractmethod
     def verify(self, file: IO[bytes]) -> None:
@@ -80,8 +90,10 @@ class Archive(Item):
 
     def verify(self, file: IO[bytes]) -> None:
         """Check every member against its checksum."""
-        with reporting_damage("zip archive"), zipfile.ZipFile(file) as archive:
-            require_size(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES)
+        with _reporting_damage("zip archive"), zipfile.ZipFile(file) as archive:
+            _require_size(
+                sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES
+            )
             if not archive.infolist() or archive.testzip() is not None:
                 raise zipfile.BadZipFile
 
@@ -124,7 +136,7 @@ class TableArchive(Archive):
             if is_plain_name(name) and re.fullmatch(self.wanted[table], name, re.IGNORECASE):
                 with archive.open(member) as content:
                     if self.holds_table(content):
-                        require_size(member.file_size, MAX_TABLE_BYTES)
+                        _require_size(member.file_size, MAX_TABLE_BYTES)
                         return member
         raise DownloadError(f"the archive does not hold {table}")
 
@@ -150,20 +162,20 @@ def ends_of(file: IO[bytes], size: int = 2**16) -> tuple[bytes, bytes]:
     file.seek(0)
     packed = file.read(2) == GZIP
     file.seek(0)
-    with reporting_damage("gzip file"):
+    with _reporting_damage("gzip file"):
         text = gzip.GzipFile(fileobj=file, mode="rb") if packed else file
         head = tail = text.read(size)
         while chunk := text.read(2**20):
-            require_size(text.tell(), MAX_UNPACKED_BYTES)
+            _require_size(text.tell(), MAX_UNPACKED_BYTES)
             tail = (tail + chunk)[-size:]
     return head, tail
 
 
 def read_json(file: IO[bytes]) -> Any:
     """Return the JSON document that fills a file."""
-    require_size(file.seek(0, 2), MAX_TABLE_BYTES)
+    _require_size(file.seek(0, 2), MAX_TABLE_BYTES)
     file.seek(0)
-    with reporting_damage("JSON reply"):
+    with _reporting_damage("JSON reply"):
         return json.loads(file.read())
 
 
@@ -172,14 +184,14 @@ def is_plain_name(name: object) -> bool:
     return isinstance(name, str) and bool(_PLAIN_NAME.fullmatch(name))
 
 
-def require_size(size: int, most: int) -> None:
+def _require_size(size: int, most: int) -> None:
     """Refuse content that would unpack past a limit."""
     if size > most:
         raise DownloadError(f"it unpacks to more than the limit of {most / 2**30:g} GB")
 
 
 @contextmanager
-def reporting_damage(kind: str) -> Iterator[None]:
+def _reporting_damage(kind: str) -> Iterator[None]:
     """Turn the many errors of a damaged archive into one."""
     try:
         yield

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import re
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ from typing import Any
 import httpx
 import platformdirs
 
-from fiscalunion.errors import InputError, check_between, check_count, unknown_name
+from fiscalunion.errors import InputError, check_between, check_count, replace_known, unknown_name
 
 ADDRESSES = {
     "bea": "https://apps.bea.gov/regional/zip",
@@ -78,10 +77,18 @@ class DownloadSettings:
 
     @classmethod
     def read(cls, path: str | Path | None = None) -> DownloadSettings:
-        """Read a TOML file, by default the one that `FISCALUNION_DOWNLOADS` names, if any.
+        """Read the settings from a file and the environment.
 
-        The variables `FISCALUNION_CACHE`, `FISCALUNION_CONTACT` and `FISCALUNION_URL_<NAME>`
-        overrule it.
+        Parameters
+        ----------
+        path
+            A TOML file; by default the one that `FISCALUNION_DOWNLOADS` names, if any.
+
+        Returns
+        -------
+        DownloadSettings
+            The file's, overruled by the variables `FISCALUNION_CACHE`, `FISCALUNION_CONTACT` and
+            `FISCALUNION_URL_<NAME>`.
         """
         from data_loaders.settings import read_toml
 
@@ -103,18 +110,36 @@ class DownloadSettings:
         )
 
     def replace(self, **changes: Any) -> DownloadSettings:
-        """Return a changed copy. New addresses join those already set."""
-        known = [setting.name for setting in dataclasses.fields(self)]
-        for name in changes:
-            if name not in known:
-                raise unknown_name("download setting", name, known)
+        """Change some settings.
+
+        Parameters
+        ----------
+        **changes
+            New values, by attribute. New `addresses` join those already set.
+
+        Returns
+        -------
+        DownloadSettings
+            A changed copy.
+        """
         if isinstance(addresses := changes.get("addresses"), Mapping):
             lowered = {name.lower(): address for name, address in addresses.items()}
             changes["addresses"] = {**self.addresses, **lowered}
-        return dataclasses.replace(self, **changes)
+        return replace_known(self, changes, "download setting")
 
     def address(self, name: str) -> str:
-        """Return the address in force, with no closing slash."""
+        """Look up the address in force.
+
+        Parameters
+        ----------
+        name
+            `bea`, `bea_api`, `bls`, `fhfa`, `z1`, `eurostat`, `acs`, `acs_api` or `sipp`.
+
+        Returns
+        -------
+        str
+            The address, with no closing slash.
+        """
         return self.addresses.get(name, ADDRESSES[name]).rstrip("/")
 
 

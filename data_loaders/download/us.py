@@ -13,11 +13,8 @@ from data_loaders.download.items import Item, TableArchive, Text, read_json
 from data_loaders.download.settings import KEY_VARIABLES, DownloadSettings
 from fiscalunion.errors import DownloadError
 
-# BEA's regional accounts, as bulk archives or from its API.
-
-
 # The tables of each archive, and the lines of each that the studies use.
-TABLES: dict[str, dict[str, tuple[int, ...]]] = {
+_BEA_TABLES: dict[str, dict[str, tuple[int, ...]]] = {
     "SAINC": {
         "SAINC4": (10, 20, 36, 46, 47, 50, 7020),
         "SAINC35": (1000, 2000),
@@ -29,9 +26,37 @@ TABLES: dict[str, dict[str, tuple[int, ...]]] = {
 # BEA has been withdrawing its counts of jobs, and a wage index can replace them.
 _JOBS = ("SAINC4", 7020)
 _BAD_KEY, _TOO_MANY = ("1", "4"), "429"
+_NET_WORTH = b"FL152090005.Q"
 
 
-def bea_archives(settings: DownloadSettings) -> list[Item]:
+def items(settings: DownloadSettings, key: str | None) -> list[Item]:
+    """Return the files, with BEA's from its API if there is a key."""
+    return [
+        *(_bea_queries(settings, key) if key else _bea_archives(settings)),
+        TableArchive(
+            name="staadata.zip",
+            service="bls",
+            addresses=(settings.address("bls"),),
+            wanted={"a table of states": r".*\.(xlsx?|txt)"},
+        ),
+        Text(
+            name="hpi_at_state.csv",
+            service="fhfa",
+            addresses=(settings.address("fhfa"),),
+            optional=True,
+            start=rb"\bAK\W+\d{4}\W+[1-4]\W+\d",
+            end=rb"\bWY\W+\d{4}\W+[1-4]\W+\d[^\n]*",
+        ),
+        _FinancialAccounts(
+            name="z1_csv_files.zip",
+            service="z1",
+            addresses=(settings.address("z1"),),
+            wanted={f"a table with the series {_NET_WORTH.decode()}": r".*\.csv"},
+        ),
+    ]
+
+
+def _bea_archives(settings: DownloadSettings) -> list[Item]:
     """Return the bulk archives."""
     return [
         TableArchive(
@@ -41,14 +66,14 @@ def bea_archives(settings: DownloadSettings) -> list[Item]:
             group="bea",
             wanted={f"table {table}": rf"{table}N?__ALL_AREAS.*\.csv" for table in tables},
         )
-        for archive, tables in TABLES.items()
+        for archive, tables in _BEA_TABLES.items()
     ]
 
 
-def bea_queries(settings: DownloadSettings, key: str) -> list[Item]:
+def _bea_queries(settings: DownloadSettings, key: str) -> list[Item]:
     """Return one query for each line, since the API gives all states for one line at a time."""
     return [
-        BeaQuery(
+        _BeaQuery(
             name=f"{table}_line_{line}.json",
             service="bea_api",
             addresses=tuple(
@@ -61,14 +86,14 @@ def bea_queries(settings: DownloadSettings, key: str) -> list[Item]:
             optional=(table, line) == _JOBS,
             key=key,
         )
-        for archive, tables in TABLES.items()
+        for archive, tables in _BEA_TABLES.items()
         for table, lines in tables.items()
         for line in lines
     ]
 
 
 @dataclass(frozen=True, kw_only=True)
-class BeaQuery(Item):
+class _BeaQuery(Item):
     """One line of one table, for all states and years."""
 
     key: str = field(repr=False)
@@ -76,11 +101,11 @@ class BeaQuery(Item):
 
     def obtain_from(self, address: str, client: Client, file: IO[bytes]) -> None:
         """Hold the reply in memory until the key, which BEA echoes, is blanked."""
-        reply = client.get(
+        reply = self.get(
             f"{address}&UserID={self.key}",
+            client,
             io.BytesIO(),
-            label=self.name,
-            verify=lambda reply: _require_rows(_without_key(reply.file, client)),
+            lambda reply: _require_rows(_without_key(reply.file, client)),
         )
         file.write(json.dumps(_without_key(reply.file, client)).encode())
 
@@ -104,43 +129,10 @@ def _require_rows(document: Any) -> None:
         raise DownloadError("BEA's reply holds no data")
 
 
-# The files of the US panel: BEA's regional accounts, BLS, FHFA and the Federal Reserve's Z.1.
-
-
-_NET_WORTH = b"FL152090005.Q"
-
-
 @dataclass(frozen=True, kw_only=True)
-class FinancialAccounts(TableArchive):
+class _FinancialAccounts(TableArchive):
     """The Z.1 archive. Its tables get renumbered, so ours is found by its series code."""
 
     def holds_table(self, content: IO[bytes]) -> bool:
         """Tell whether the header has the quarterly net worth of households."""
         return _NET_WORTH in content.readline(2**16)
-
-
-def items(settings: DownloadSettings, key: str | None) -> list[Item]:
-    """Return the files, with BEA's from its API if there is a key."""
-    return [
-        *(bea_queries(settings, key) if key else bea_archives(settings)),
-        TableArchive(
-            name="staadata.zip",
-            service="bls",
-            addresses=(settings.address("bls"),),
-            wanted={"a table of states": r".*\.(xlsx?|txt)"},
-        ),
-        Text(
-            name="hpi_at_state.csv",
-            service="fhfa",
-            addresses=(settings.address("fhfa"),),
-            optional=True,
-            start=rb"\bAK\W+\d{4}\W+[1-4]\W+\d",
-            end=rb"\bWY\W+\d{4}\W+[1-4]\W+\d[^\n]*",
-        ),
-        FinancialAccounts(
-            name="z1_csv_files.zip",
-            service="z1",
-            addresses=(settings.address("z1"),),
-            wanted={f"a table with the series {_NET_WORTH.decode()}": r".*\.csv"},
-        ),
-    ]

@@ -1,4 +1,10 @@
-"""From ACS files to tidy persons, a batch at a time."""
+"""The American Community Survey, from the Census Bureau or IPUMS, as tidy persons.
+
+A tidy person has the same columns and labels whatever the year and the source. Each batch of
+records is dated, since the meaning of its codes depends on the survey year; translated from its
+source's codes; and checked for persons who appear twice, as when a state's file is read beside the
+nation's.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +25,6 @@ from fiscalunion.errors import InputError, list_some, warn
 from fiscalunion.numerics import Array, IntArray
 from fiscalunion.progress import track
 
-# The tidy person: the same columns and labels whatever the year and the source.
-
-
 EDUCATION = ("no diploma", "high school", "some college", "bachelor", "higher degree")
 CITIZENSHIP = ("born in the US", "born abroad to US parents", "naturalised", "not a citizen")
 RACE = ("white", "black", "American Indian", "Asian or Pacific", "other or several")
@@ -41,14 +44,203 @@ COLUMNS = (
     "weight",
 )
 REPLICATES = tuple(f"weight_{number}" for number in range(1, 81))
+_HOUSING = ("wgtp", "np", "ten", "hincp", "bdsp", "rmsp")
 
 
-# The Census Bureau's and IPUMS's codes, and their translation into the tidy person.
+def read_acs(
+    paths: Paths,
+    *,
+    year: int | None = None,
+    layout: PathLike | None = None,
+    replicates: bool = True,
+) -> pd.DataFrame:
+    r"""Read persons of the 1-year ACS, with the same columns and labels for every year and source.
+
+    Parameters
+    ----------
+    paths
+        Files or folders. Census PUMS person files as CSV, zip, Parquet or Stata; saved replies of
+        the Census API; or IPUMS USA extracts as CSV or fixed width.
+    year
+        The survey year of files whose content does not show it. By default it comes from the
+        file's name.
+    layout
+        The codebook of a fixed-width extract. By default, the .xml file of the same name.
+    replicates
+        Whether to read the 80 replicate weights, where a file has them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `year`; `region`, the state's postal code; `age`; `employed`; usual weekly `hours`;
+        `weeks` worked, as the middle of the bracket in 2008-2018; `wage_income` and
+        `business_income`, in dollars as reported; `education`, `citizenship` and `race`, as
+        labels; `weight`; and `weight_1` to `weight_80`. What does not apply is missing.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from data_loaders import read_acs
+    >>> header = "ST,PWGTP,AGEP,ESR,WKHP,WKW,WAGP,SEMP,SCHL,CIT,RAC1P"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "made_up.csv")
+    ...     _ = path.write_text(f"{header}\n50,90,40,1,40,1,52000,0,21,1,1\n")
+    ...     persons = read_acs(path, year=2011)
+    >>> persons[["region", "weeks", "education"]].to_numpy().tolist()
+    [['VT', 51.0, 'bachelor']]
+    """
+    batches = stream_acs(paths, year=year, layout=layout, replicates=replicates)
+    return pd.concat(batches, ignore_index=True)
+
+
+def stream_acs(
+    paths: Paths,
+    *,
+    year: int | None = None,
+    layout: PathLike | None = None,
+    replicates: bool = True,
+) -> Iterable[pd.DataFrame]:
+    """Read persons of the 1-year ACS in batches, so that memory does not grow with the files.
+
+    Parameters
+    ----------
+    paths
+        Files or folders. Census PUMS person files as CSV, zip, Parquet or Stata; saved replies of
+        the Census API; or IPUMS USA extracts as CSV or fixed width.
+    year
+        The survey year of files whose content does not show it. By default it comes from the
+        file's name.
+    layout
+        The codebook of a fixed-width extract. By default, the .xml file of the same name.
+    replicates
+        Whether to read the 80 replicate weights, where a file has them.
+
+    Returns
+    -------
+    iterable of pandas.DataFrame
+        Frames with the columns of `read_acs`. The files' variables are checked at once, and the
+        records each time that the result is iterated.
+    """
+    if year is not None and year not in range(_FIRST_YEAR, _LAST_YEAR + 1):
+        raise InputError(f"The year must be one of the ACS, from {_FIRST_YEAR} on, not {year!r}.")
+    known = {*_CENSUS.variables, *_IPUMS.variables, *_HOUSING}
+    files = _person_files(survey_files(paths, known, layout))
+    pairs = [(file, _coding(file)) for file in files]
+    if lacking := [(file, coding) for file, coding in pairs if coding.business not in file.names]:
+        warn(
+            f"There is no business income ({lacking[0][1].business.upper()}) in "
+            f"{list_some((file for file, _ in lacking), 3)}, so earnings are wages alone."
+        )
+    return _PersonStream(pairs, year, replicates)
+
+
+@dataclass(frozen=True)
+class _PersonStream:
+    """The persons of some files, which are read anew at each iteration."""
+
+    files: Sequence[tuple[SurveyFile, _AcsCoding]]
+    year: int | None
+    with_replicates: bool
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        repeats = _RepeatCheck()
+        for file, coding in track(self.files, "Reading the ACS"):
+            yield from self._batches(file, coding, repeats)
+        repeats.finish()
+
+    def _batches(
+        self, file: SurveyFile, coding: _AcsCoding, repeats: _RepeatCheck
+    ) -> Iterator[pd.DataFrame]:
+        replicates = _replicate_weights(file, coding) if self.with_replicates else []
+        serial, number = coding.person
+        wanted = [*replicates, *coding.variables, "year", *_FACTOR_NAMES, number]
+        if "st" in file.names and "state" in wanted:
+            wanted.remove("state")
+        numbers = [name for name in wanted if name in file.names]
+        finder, years, has_business = _YearFinder(file, self.year), set(), False
+        for frame in file.batches(numbers, [serial] if serial in file.names else []):
+            records = Records(file, frame)
+            year = finder.years(records)
+            weight = records.within(coding.weight, 0, np.inf)
+            tidy = pd.DataFrame({"year": year, **coding.translate(records, year), "weight": weight})
+            if serial in frame and number in frame:
+                repeats.add(file, tidy, frame[serial], frame[number])
+            years |= set(np.unique(year).tolist())
+            has_business |= bool(tidy["business_income"].notna().any())
+            if replicates:
+                weights = pd.DataFrame(frame[replicates].to_numpy(), columns=REPLICATES, copy=False)
+                tidy = pd.concat([tidy, weights], axis=1)
+            yield tidy
+        if coding.business in file.names and not has_business:
+            warn(f"Business income is empty throughout {file}, so earnings are wages alone.")
+        if coding is _IPUMS:
+            _check_ipums_weeks(file, years)
+
+
+def _replicate_weights(file: SurveyFile, coding: _AcsCoding) -> list[str]:
+    """Return the names of a file's replicate weights, or none unless it has all 80."""
+    present = [name for n in span(1, 80) if (name := f"{coding.replicate}{n}") in file.names]
+    if 0 < len(present) < len(REPLICATES):
+        warn(f"{file} has only {len(present)} of the 80 replicate weights, so we use none.")
+    return present if len(present) == len(REPLICATES) else []
+
+
+def _person_files(files: list[SurveyFile]) -> list[SurveyFile]:
+    housing = [
+        file
+        for file in files
+        if file.first(*_HOUSING) and not file.first("pwgtp", "agep", "sporder", "perwt")
+    ]
+    if len(housing) == len(files):
+        raise InputError(
+            f"{housing[0]} is a housing file, and wages are in the person file. Use the one with "
+            "p in place of h in its name, such as psam_p06.csv or csv_pca.zip."
+        )
+    if housing:
+        warn(f"We leave out {list_some(housing, 3)}: housing files hold no wages.")
+    return [file for file in files if file not in housing]
+
+
+def _coding(file: SurveyFile) -> _AcsCoding:
+    coding = max(_CENSUS, _IPUMS, key=lambda one: sum(name in file.names for name in one.variables))
+    absent = [
+        " or ".join(map(str.upper, names)) for names in coding.required if not file.first(*names)
+    ]
+    if len(absent) == len(coding.required):
+        raise InputError(
+            f"{file} is not an ACS person file: it has neither the Census Bureau's variables, "
+            f"such as PWGTP and WAGP, nor those of IPUMS. It has {list_some(file.names)}."
+        )
+    if absent:
+        raise InputError(
+            f"{file} has no variable {list_some(absent, 10)}, which the wage index needs. "
+            "Download or extract it again with these included."
+        )
+    if "multyear" in file.names:
+        raise InputError(f"{file} has MULTYEAR, so it pools years. Extract 1-year samples only.")
+    return coding
+
+
+def _check_ipums_weeks(file: SurveyFile, years: set[int]) -> None:
+    in_brackets = {year for year in years if _NEW_CODES_YEAR <= year < _FIRST_WEEKS_YEAR}
+    if in_brackets and "wkswork2" not in file.names:
+        raise InputError(
+            f"{file} has no variable WKSWORK2, the only record of weeks worked in "
+            f"{list_some(sorted(in_brackets))}. Extract it again with that included."
+        )
+    if years - in_brackets and "wkswork1" not in file.names:
+        warn(
+            f"{file} has no WKSWORK1, so weeks in {list_some(sorted(years - in_brackets))} are the "
+            "middles of brackets, and wages differ a little from those of the Census files."
+        )
+
+
+# The Census Bureau's and IPUMS's codes
 
 
 # From this year SCHL has 24 codes in place of 16, and WKW holds brackets in place of weeks.
-NEW_CODES_YEAR = 2008
-FIRST_WEEKS_YEAR = 2019
+_NEW_CODES_YEAR = 2008
+_FIRST_WEEKS_YEAR = 2019
 
 _REGIONS = {state.code: [state.fips] for state in US_STATES.values()} | {"PR": [72]}
 # Midpoints of 50-52, 48-49, 40-47, 27-39, 14-26 and 1-13 weeks.
@@ -60,7 +252,7 @@ _IPUMS_BLANKS = (999998, 999999)
 
 
 @dataclass(frozen=True)
-class Coding:
+class _AcsCoding:
     """A source's variables. Each entry of `required` lists names of which one is enough."""
 
     required: Sequence[Sequence[str]]
@@ -71,19 +263,14 @@ class Coding:
     translate: Callable[[Records, IntArray], dict[str, object]]
 
     @property
-    def replicates(self) -> list[str]:
-        """The names of the 80 replicate weights."""
-        return [f"{self.replicate}{number}" for number in span(1, 80)]
-
-    @property
     def variables(self) -> list[str]:
         """Every variable that `translate` can use."""
         return [*(name for names in self.required for name in names), self.business]
 
 
-def _census(records: Records, year: IntArray) -> dict[str, object]:
+def _from_census(records: Records, year: IntArray) -> dict[str, object]:
     # Where the files leave a blank, the API sends one less than the lowest code.
-    old = year < NEW_CODES_YEAR
+    old = year < _NEW_CODES_YEAR
     state = records.file.first("st", "state")
     wages = records.within("wagp", 0, np.inf, blank=[-1])
     business = records.numbers("semp", blank=[-10001])
@@ -105,14 +292,14 @@ def _census(records: Records, year: IntArray) -> dict[str, object]:
 def _census_weeks(records: Records, old: np.ndarray) -> Array:
     weeks = records.within("wkwn", 1, 52, blank=[0])
     either = records.within("wkw", 1, 52, blank=[0])
-    why = f"but from {NEW_CODES_YEAR} it holds brackets 1 to 6"
+    why = f"but from {_NEW_CODES_YEAR} it holds brackets 1 to 6"
     records.refuse(~old & (either > 6), "wkw", why, "Check the year, and set it with --year.")
     brackets = _BRACKETS[np.where(old, 0, np.nan_to_num(either)).astype(int)]
     return np.where(np.isnan(weeks), np.where(old, either, brackets), weeks)
 
 
 def _census_education(records: Records, old: np.ndarray) -> pd.Categorical:
-    why = f"but before {NEW_CODES_YEAR} its codes end at 16"
+    why = f"but before {_NEW_CODES_YEAR} its codes end at 16"
     too_high = old & (records.numbers("schl") > 16)
     records.refuse(too_high, "schl", why, "Check the year, and set it with --year.")
     education = records.labels("schl", _groups(EDUCATION, _NEW_SCHL), blank=[0])
@@ -122,11 +309,11 @@ def _census_education(records: Records, old: np.ndarray) -> pd.Categorical:
     return education
 
 
-def _ipums(records: Records, year: IntArray) -> dict[str, object]:
+def _from_ipums(records: Records, year: IntArray) -> dict[str, object]:
     weeks = records.within("wkswork1", 1, 52, blank=[0])
     bracket = records.within("wkswork2", 1, 6, blank=[0])
     brackets = _BRACKETS[np.nan_to_num(7 - bracket).astype(int)]  # IPUMS counts the other way.
-    bracket_years = (year >= NEW_CODES_YEAR) & (year < FIRST_WEEKS_YEAR)
+    bracket_years = (year >= _NEW_CODES_YEAR) & (year < _FIRST_WEEKS_YEAR)
     return {
         "region": records.labels("statefip", _REGIONS, blank=[99]),
         "age": records.within("age", 0, 140, blank=[999]),
@@ -147,35 +334,35 @@ def _groups(labels: Sequence[str], codes: Sequence[Iterable[int]]) -> Mapping[st
     return dict(zip(labels, codes, strict=True))
 
 
-def _each(names: str) -> list[list[str]]:
+def _alternatives(names: str) -> list[list[str]]:
     return [choice.split("/") for choice in names.split()]
 
 
-CENSUS = Coding(
-    required=_each("st/state pwgtp agep esr wkhp wkwn/wkw wagp schl cit rac1p"),
+_CENSUS = _AcsCoding(
+    required=_alternatives("st/state pwgtp agep esr wkhp wkwn/wkw wagp schl cit rac1p"),
     business="semp",
     weight="pwgtp",
     replicate="pwgtp",
     person=("serialno", "sporder"),
-    translate=_census,
+    translate=_from_census,
 )
-IPUMS = Coding(
-    required=_each(
+_IPUMS = _AcsCoding(
+    required=_alternatives(
         "statefip perwt age empstat uhrswork wkswork1/wkswork2 incwage educd citizen race"
     ),
     business="incbus00",
     weight="perwt",
     replicate="repwtp",
     person=("serial", "pernum"),
-    translate=_ipums,
+    translate=_from_ipums,
 )
 
 
-# The survey year of a file, on which the meaning of its codes depends.
+# The survey year
 
 
-FIRST_YEAR, LAST_YEAR = 2000, 2099
-FACTOR_NAMES = ("adjinc", "adjust")
+_FIRST_YEAR, _LAST_YEAR = 2000, 2099
+_FACTOR_NAMES = ("adjinc", "adjust")
 # Each 1-year file has one factor that turns its incomes into the survey year's dollars.
 _YEAR_OF_FACTOR = {
     factor: year
@@ -193,7 +380,7 @@ _CENSUS_NAME = re.compile(r"(?<![a-z0-9])(?:ss(\d\d)|c2ss)p")  # C2SS is the sur
 _PLAIN_YEAR = re.compile(r"(?<!\d)20\d\d(?!\d)")
 
 
-class YearFinder:
+class _YearFinder:
     """Dates a file's records: by content, then by `year`, then by the file's name or folder."""
 
     def __init__(self, file: SurveyFile, year: int | None) -> None:
@@ -205,7 +392,7 @@ class YearFinder:
     def years(self, records: Records) -> IntArray:
         """Return the year of each record."""
         if "year" in records.frame:
-            years = records.filled("year", FIRST_YEAR, LAST_YEAR)
+            years = records.filled("year", _FIRST_YEAR, _LAST_YEAR)
             self._check_given(set(np.unique(years).tolist()))
             return years
         self._note_content(records.frame)
@@ -213,7 +400,7 @@ class YearFinder:
         return np.full(len(records), self._year)
 
     def _note_content(self, frame: pd.DataFrame) -> None:
-        if factor_name := self._file.first(*FACTOR_NAMES):
+        if factor_name := self._file.first(*_FACTOR_NAMES):
             factors = frame[factor_name].dropna().unique()
             # The API writes the decimal point that the files imply.
             self._factors |= {round(f * 1e6 if f < 10 else f) for f in factors}
@@ -264,13 +451,13 @@ def _year_in(name: str) -> int | None:
     return int(years.pop()) if len(years) == 1 else None
 
 
-# Finding persons who appear twice, as when a state's file is read beside the nation's.
+# Persons who appear twice
 
 
 _MIX = np.uint64(1_000_003)
 
 
-class RepeatCheck:
+class _RepeatCheck:
     """Compares persons within each run of records of one year, so that memory stays bounded."""
 
     def __init__(self) -> None:
@@ -325,173 +512,3 @@ def _as_words(serial: pd.Series) -> np.ndarray:
     if isinstance(packed, pa.ChunkedArray):
         packed = packed.combine_chunks()
     return np.frombuffer(packed.buffers()[1], np.uint64, 2 * len(serial)).reshape(-1, 2).T
-
-
-# From ACS files to tidy persons, a batch at a time.
-
-
-_HOUSING = ("wgtp", "np", "ten", "hincp", "bdsp", "rmsp")
-_KNOWN = {*CENSUS.variables, *IPUMS.variables, *_HOUSING}
-
-
-def stream_acs(
-    paths: Paths,
-    *,
-    year: int | None = None,
-    layout: PathLike | None = None,
-    replicates: bool = True,
-) -> Iterable[pd.DataFrame]:
-    """Read persons in batches, so that memory does not grow with the files.
-
-    The arguments and the frames are those of `read_acs`. The files' variables are checked at
-    once, and the records each time that the result is iterated.
-    """
-    if year is not None and year not in range(FIRST_YEAR, LAST_YEAR + 1):
-        raise InputError(f"The year must be one of the ACS, from {FIRST_YEAR} on, not {year!r}.")
-    files = _person_files(survey_files(paths, _KNOWN, layout))
-    codings = [_coding(file) for file in files]
-    pairs = list(zip(files, codings, strict=True))
-    if lacking := [(file, coding) for file, coding in pairs if coding.business not in file.names]:
-        warn(
-            f"There is no business income ({lacking[0][1].business.upper()}) in "
-            f"{list_some((file for file, _ in lacking), 3)}, so earnings are wages alone."
-        )
-    return _Persons([_PersonFile(file, coding, year, replicates) for file, coding in pairs])
-
-
-def read_acs(
-    paths: Paths,
-    *,
-    year: int | None = None,
-    layout: PathLike | None = None,
-    replicates: bool = True,
-) -> pd.DataFrame:
-    """Read persons of the 1-year ACS, with the same columns and labels for every year and source.
-
-    Parameters
-    ----------
-    paths
-        Files or folders. Census PUMS person files as CSV, zip, Parquet or Stata; saved replies of
-        the Census API; or IPUMS USA extracts as CSV or fixed width.
-    year
-        The survey year of files whose content does not show it. By default it comes from the
-        file's name.
-    layout
-        The codebook of a fixed-width extract. By default, the .xml file of the same name.
-    replicates
-        Whether to read the 80 replicate weights, where a file has them.
-
-    Returns
-    -------
-    pandas.DataFrame
-        `year`; `region`, the state's postal code; `age`; `employed`; usual weekly `hours`;
-        `weeks` worked, as the middle of the bracket in 2008-2018; `wage_income` and
-        `business_income`, in dollars as reported; `education`, `citizenship` and `race`, as
-        labels; `weight`; and `weight_1` to `weight_80`. What does not apply is missing.
-    """
-    batches = stream_acs(paths, year=year, layout=layout, replicates=replicates)
-    return pd.concat(batches, ignore_index=True)
-
-
-@dataclass(frozen=True)
-class _PersonFile:
-    file: SurveyFile
-    coding: Coding
-    year: int | None
-    with_replicates: bool
-
-    def batches(self, repeats: RepeatCheck) -> Iterator[pd.DataFrame]:
-        file, coding = self.file, self.coding
-        replicates = self._replicates()
-        serial, number = coding.person
-        wanted = [*replicates, *coding.variables, "year", *FACTOR_NAMES, number]
-        if "st" in file.names and "state" in wanted:
-            wanted.remove("state")
-        numbers = [name for name in wanted if name in file.names]
-        finder, years, has_business = YearFinder(file, self.year), set(), False
-        for frame in file.batches(numbers, [serial] if serial in file.names else []):
-            records = Records(file, frame)
-            year = finder.years(records)
-            weight = records.within(coding.weight, 0, np.inf)
-            tidy = pd.DataFrame({"year": year, **coding.translate(records, year), "weight": weight})
-            if serial in frame and number in frame:
-                repeats.add(file, tidy, frame[serial], frame[number])
-            years |= set(np.unique(year).tolist())
-            has_business |= bool(tidy["business_income"].notna().any())
-            if replicates:
-                weights = pd.DataFrame(frame[replicates].to_numpy(), columns=REPLICATES, copy=False)
-                tidy = pd.concat([tidy, weights], axis=1)
-            yield tidy
-        if coding.business in file.names and not has_business:
-            warn(f"Business income is empty throughout {file}, so earnings are wages alone.")
-        if coding is IPUMS:
-            _check_ipums_weeks(file, years)
-
-    def _replicates(self) -> list[str]:
-        present = [name for name in self.coding.replicates if name in self.file.names]
-        if self.with_replicates and 0 < len(present) < len(REPLICATES):
-            warn(
-                f"{self.file} has only {len(present)} of the 80 replicate weights, so we use none."
-            )
-        return present if self.with_replicates and len(present) == len(REPLICATES) else []
-
-
-@dataclass(frozen=True)
-class _Persons:
-    files: Sequence[_PersonFile]
-
-    def __iter__(self) -> Iterator[pd.DataFrame]:
-        repeats = RepeatCheck()
-        for file in track(self.files, "Reading the ACS"):
-            yield from file.batches(repeats)
-        repeats.finish()
-
-
-def _person_files(files: list[SurveyFile]) -> list[SurveyFile]:
-    housing = [
-        file
-        for file in files
-        if file.first(*_HOUSING) and not file.first("pwgtp", "agep", "sporder", "perwt")
-    ]
-    if len(housing) == len(files):
-        raise InputError(
-            f"{housing[0]} is a housing file, and wages are in the person file. Use the one with "
-            "p in place of h in its name, such as psam_p06.csv or csv_pca.zip."
-        )
-    if housing:
-        warn(f"We leave out {list_some(housing, 3)}: housing files hold no wages.")
-    return [file for file in files if file not in housing]
-
-
-def _coding(file: SurveyFile) -> Coding:
-    coding = max(CENSUS, IPUMS, key=lambda one: sum(name in file.names for name in one.variables))
-    absent = [
-        " or ".join(map(str.upper, names)) for names in coding.required if not file.first(*names)
-    ]
-    if len(absent) == len(coding.required):
-        raise InputError(
-            f"{file} is not an ACS person file: it has neither the Census Bureau's variables, "
-            f"such as PWGTP and WAGP, nor those of IPUMS. It has {list_some(file.names)}."
-        )
-    if absent:
-        raise InputError(
-            f"{file} has no variable {list_some(absent, 10)}, which the wage index needs. "
-            "Download or extract it again with these included."
-        )
-    if "multyear" in file.names:
-        raise InputError(f"{file} has MULTYEAR, so it pools years. Extract 1-year samples only.")
-    return coding
-
-
-def _check_ipums_weeks(file: SurveyFile, years: set[int]) -> None:
-    in_brackets = {year for year in years if NEW_CODES_YEAR <= year < FIRST_WEEKS_YEAR}
-    if in_brackets and "wkswork2" not in file.names:
-        raise InputError(
-            f"{file} has no variable WKSWORK2, the only record of weeks worked in "
-            f"{list_some(sorted(in_brackets))}. Extract it again with that included."
-        )
-    if years - in_brackets and "wkswork1" not in file.names:
-        warn(
-            f"{file} has no WKSWORK1, so weeks in {list_some(sorted(years - in_brackets))} are the "
-            "middles of brackets, and wages differ a little from those of the Census files."
-        )

@@ -1,4 +1,4 @@
-"""Records without separators, read by their layout."""
+"""Records without separators, and their layouts: IPUMS codebooks, Stata and Census dictionaries."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from data_loaders.tables import Source, column_key, read_text
 from data_loaders.tables.stream import MAX_STREAM_BYTES
 from fiscalunion.errors import InputError
 
-# Layouts of fixed-width files: IPUMS codebooks, and Stata and Census dictionaries.
-
-
 MAX_RECORD = 100_000
+BLOCK_BYTES = 2**24
+_LONGEST_LINE = 2**24
+_NUMBER = r"^(?:[-+]?(?:\d+\.?\d*|\.\d+)|\.?)$"
 
 _STATA = re.compile(
     r"^[ \t]*_column\(\s*(?P<start>\d+)\s*\)\s*(?:(?:byte|int|long|float|double|str\d*)\s+)?"
@@ -33,7 +33,7 @@ _CENSUS = re.compile(r"^D +(?P<name>[\w-]+) +(?P<width>\d+) +(?P<start>\d+)\b", 
 _CENSUS_DECIMALS = {"wpfinwgt": 4, "fnlwgt": 4, "p5wgt": 4}
 
 
-class Field(NamedTuple):
+class _RecordField(NamedTuple):
     """A variable's first position, counted from 0, its width and its implied decimals."""
 
     start: int
@@ -46,7 +46,7 @@ class RecordLayout:
     """The fields of a record, by lower-case name, and the file that describes them."""
 
     source: Source
-    fields: Mapping[str, Field]
+    fields: Mapping[str, _RecordField]
 
     @property
     def length(self) -> int:
@@ -79,14 +79,14 @@ def read_layout(source: Source) -> RecordLayout | None:
     return RecordLayout(source, fields)
 
 
-def _dictionary_fields(pattern: re.Pattern[str], text: str) -> Iterator[tuple[str, Field]]:
+def _dictionary_fields(pattern: re.Pattern[str], text: str) -> Iterator[tuple[str, _RecordField]]:
     for match in pattern.finditer(text):
         name = column_key(match["name"])
         decimals = match["decimals"] if pattern is _STATA else _CENSUS_DECIMALS.get(name)
-        yield name, Field(int(match["start"]) - 1, int(match["width"]), int(decimals or 0))
+        yield name, _RecordField(int(match["start"]) - 1, int(match["width"]), int(decimals or 0))
 
 
-def _codebook_fields(source: Source) -> Iterator[tuple[str, Field]]:
+def _codebook_fields(source: Source) -> Iterator[tuple[str, _RecordField]]:
     text = read_text(source).lstrip()
     if "<!ENTITY" in text:
         raise InputError(f"{source} defines XML entities, which no IPUMS codebook does.")
@@ -101,19 +101,11 @@ def _codebook_fields(source: Source) -> Iterator[tuple[str, Field]]:
                 start = int(place.attrib["StartPos"]) - 1
                 width = int(place.get("width") or int(place.attrib["EndPos"]) - start)
                 name = variable.get("name") or variable.attrib["ID"]
-                yield column_key(name), Field(start, width, int(variable.get("dcml") or 0))
+                yield column_key(name), _RecordField(start, width, int(variable.get("dcml") or 0))
     except InputError:
         raise
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         raise InputError(f"The codebook {source} is damaged ({error}). Get it again.") from error
-
-
-# Records without separators, read by their layout.
-
-
-BLOCK_BYTES = 2**24
-_LONGEST_LINE = 2**24
-_NUMBER = r"^(?:[-+]?(?:\d+\.?\d*|\.\d+)|\.?)$"
 
 
 def line_blocks(source: Source, size: int) -> Iterator[bytes]:
@@ -179,7 +171,7 @@ def _check_lengths(
             raise misfit(source, layout, fault)
 
 
-def _to_numbers(cells: np.ndarray, field: Field) -> tuple[np.ndarray, int | None]:
+def _to_numbers(cells: np.ndarray, field: _RecordField) -> tuple[np.ndarray, int | None]:
     """Return the numbers, and the position of the first cell that is not one."""
     digits = cells - np.uint8(ord("0"))
     if digits.max() <= 9 and field.width <= 15:

@@ -5,7 +5,7 @@ large one. Both rest on the same steps, which the agencies' loaders use directly
 
     source     a file or an archive's member, as bytes within a limit
     encoding   bytes to text
-    reader     text (delimited), Excel (workbook), Stata or Parquet (binary) to a grid of cells
+    reader     delimited text, Excel, Stata or Parquet to a grid of cells
     body       a grid without its notes
     numbers    cells to numbers
 """

@@ -1,4 +1,9 @@
-"""From a file of any format to its grids."""
+"""From a file of any format to its grids of cells.
+
+`read_grids` tells the format by the content: text with commas, semicolons, tabs or bars between its
+cells; an Excel workbook, new or old, whose formulas give their last saved values and are never run;
+or a Stata or Parquet file, whose columns have names and types of their own.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +39,53 @@ from data_loaders.tables.grid import (
 from data_loaders.tables.source import MAX_BYTES, Source, check_size
 from fiscalunion.errors import FiscalUnionError, InputError
 
-# Text with commas, semicolons, tabs or bars between its cells.
+_HEAD_BYTES = 2**18
+
+
+def read_grids(source: Source, *, head: bool = False) -> list[CellGrid]:
+    """Return the cells of a file, as one grid for each sheet.
+
+    With `head`, only enough is read to find a header, which is quick for a file of any size.
+    """
+    kind = source.kind()
+    if kind == "text":
+        text = read_text(source, head=head)
+        if head and len(lines := text.split("\n", 2 * HEAD_ROWS)) > 2 * HEAD_ROWS:
+            text = text[: whole_rows(text[: len(text) - len(lines[-1])])]
+        return [split_text(text, str(source))]
+    if kind in ("xlsx", "xls"):
+        with _decoding(source):
+            return _read_workbook(source, HEAD_ROWS if head else None)
+    names = _column_names(source)
+    header = grid_of_columns(str(source), [pa.array([name]) for name in names], 0)
+    bodies = [] if head else list(read_columns(source, names, whole=True))
+    return [_under_header(header, bodies[0]) if bodies else header]
+
+
+def read_text(source: Source, *, head: bool = False) -> str:
+    """Return a text file or, with `head`, its first whole lines."""
+    if not head:
+        return decode(source.read(), source)
+    data = source.head(_HEAD_BYTES)
+    text = decode(data, source, partial=True)
+    return text if len(data) < _HEAD_BYTES else text[: whole_rows(text) or None]
+
+
+@contextmanager
+def _decoding(source: Source) -> Iterator[None]:
+    """Report whatever a library raises on a damaged binary file as bad input."""
+    try:
+        yield
+    except (FiscalUnionError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{source} is damaged, cut short or protected by a password ({error}). "
+            "Get it again, or save it as CSV."
+        ) from error
+
+
+# Delimited text
 
 
 _RARE_SEPARATORS = "\t;|"
@@ -67,7 +118,7 @@ def find_separator(text: str) -> str:
 def split_text(text: str, name: str, separator: str | None = None, first_line: int = 1) -> CellGrid:
     """Split text into cells."""
     separator = separator or find_separator(text)
-    grid = build_grid(name, _rows(text, name, separator, first_line))
+    grid = build_grid(name, _text_rows(text, name, separator, first_line))
     return replace(grid, decimal_points=separator in ",|")
 
 
@@ -80,7 +131,7 @@ def whole_rows(text: str) -> int:
     return end
 
 
-def _rows(text: str, name: str, separator: str, line: int) -> Iterator[Rows]:
+def _text_rows(text: str, name: str, separator: str, line: int) -> Iterator[Rows]:
     start = 0
     while start < len(text):
         piece = _next_piece(text, start, _PIECE) or _next_piece(text, start, _LONGEST_ROW)
@@ -121,18 +172,18 @@ def _quoted_rows(text: str, name: str, separator: str, first_line: int) -> Itera
     yield rows_of(rows[:-1], starts[:-2])
 
 
-# Excel workbooks, new and old. Formulas give their last saved values and are never run.
+# Excel workbooks
 
 
 MAX_WORKBOOK_BYTES = 2**28
 _MOST_ROWS = 2**20
 # XML cannot hold this character, so it can mark the cells that are stored as numbers.
-_NUMBER = "\x01"
+_STORED_NUMBER = "\x01"
 
-Sheet = tuple[str, Iterable[Sequence[object]]]
+_Sheet = tuple[str, Iterable[Sequence[object]]]
 
 
-def read_workbook(source: Source, most_rows: int | None = None) -> list[CellGrid]:
+def _read_workbook(source: Source, most_rows: int | None = None) -> list[CellGrid]:
     """Return a grid for each sheet."""
     data = source.read(MAX_WORKBOOK_BYTES)
     sheets = _new_sheets(data, source) if source.kind() == "xlsx" else _old_sheets(data)
@@ -140,13 +191,14 @@ def read_workbook(source: Source, most_rows: int | None = None) -> list[CellGrid
         warnings.filterwarnings("ignore", module="openpyxl")  # It warns about styles.
         return [
             replace(
-                _grid(f"{source}, sheet {title!r}", itertools.islice(rows, most_rows)), sheet=title
+                _sheet_grid(f"{source}, sheet {title!r}", itertools.islice(rows, most_rows)),
+                sheet=title,
             )
             for title, rows in sheets
         ]
 
 
-def _new_sheets(data: bytes, source: Source) -> Iterator[Sheet]:
+def _new_sheets(data: bytes, source: Source) -> Iterator[_Sheet]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -165,7 +217,7 @@ def _new_sheets(data: bytes, source: Source) -> Iterator[Sheet]:
         yield sheet.title, sheet.iter_rows(values_only=True)
 
 
-def _old_sheets(data: bytes) -> Iterator[Sheet]:
+def _old_sheets(data: bytes) -> Iterator[_Sheet]:
     import xlrd
 
     def value(cell: xlrd.sheet.Cell) -> object:
@@ -180,7 +232,7 @@ def _old_sheets(data: bytes) -> Iterator[Sheet]:
         yield sheet.name, ([value(cell) for cell in row] for row in sheet.get_rows())
 
 
-def _grid(name: str, rows: Iterable[Sequence[object]]) -> CellGrid:
+def _sheet_grid(name: str, rows: Iterable[Sequence[object]]) -> CellGrid:
     kept, lines, width = [], [], 0
     for line, row in enumerate(rows, start=1):
         if line > _MOST_ROWS:
@@ -188,15 +240,15 @@ def _grid(name: str, rows: Iterable[Sequence[object]]) -> CellGrid:
         if row.count(None) < len(row):
             # Cells that are formatted but empty may run to the sheet's last column.
             length = max(j for j, cell in enumerate(row, start=1) if cell is not None)
-            kept.append([_text(cell) for cell in row[:length]])
+            kept.append([_cell_text(cell) for cell in row[:length]])
             lines.append(line)
             width = max(width, length)
             check_cells(name, len(kept) * width)
     grid = build_grid(name, [rows_of(kept, lines)])
     if not grid.codes[:, 1:].any() and _is_unsplit(column := grid.text(0).tolist()):
         return split_text("\n".join(column), name, first_line=lines[0])
-    marked = np.asarray(pc.starts_with(grid.words, _NUMBER))
-    words = pc.utf8_ltrim(grid.words, _NUMBER)
+    marked = np.asarray(pc.starts_with(grid.words, _STORED_NUMBER))
+    words = pc.utf8_ltrim(grid.words, _STORED_NUMBER)
     stored = np.full(len(words), np.nan)
     stored[marked] = words.filter(marked).cast(pa.float64())
     return replace(grid, words=words, stored=stored, lengths=np.full(len(grid), grid.width))
@@ -208,39 +260,25 @@ def _is_unsplit(column: list[str]) -> bool:
     return len(column) > 1 and sum(separator in cell for cell in column) > 0.8 * len(column)
 
 
-def _text(cell: object) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, str):
-        return normalise(cell.lstrip(_NUMBER))
+        return normalise(cell.lstrip(_STORED_NUMBER))
     if isinstance(cell, int | float):
-        return f"{_NUMBER}{int(cell) if cell % 1 == 0 else cell}"
+        return f"{_STORED_NUMBER}{int(cell) if cell % 1 == 0 else cell}"
     if isinstance(cell, datetime.datetime):
         return cell.isoformat().removesuffix("T00:00:00")
     return "" if cell is None else str(cell)
 
 
-# Stata and Parquet files, whose columns have names and types of their own.
+# Stata and Parquet
 
 
 _BATCH_CELLS = 2**23
 
 
-@contextmanager
-def decoding(source: Source) -> Iterator[None]:
-    """Report whatever a library raises on a damaged binary file as bad input."""
-    try:
-        yield
-    except (FiscalUnionError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{source} is damaged, cut short or protected by a password ({error}). "
-            "Get it again, or save it as CSV."
-        ) from error
-
-
-def column_names(source: Source) -> list[str]:
+def _column_names(source: Source) -> list[str]:
     """Return the names of the columns."""
-    with decoding(source):
+    with _decoding(source):
         if source.kind() == "parquet":
             with pq.ParquetFile(_seekable(source)) as file:
                 schema = file.schema_arrow
@@ -253,7 +291,7 @@ def read_columns(source: Source, names: Sequence[str], *, whole: bool) -> Iterat
     """Yield some columns as grids with no header: one grid if `whole`, or else a grid a batch."""
     read = _parquet_grids if source.kind() == "parquet" else _stata_grids
     line = 1
-    with decoding(source):
+    with _decoding(source):
         for grid in read(source, list(names), whole):
             yield replace(grid, lines=grid.lines + line)
             line += len(grid)
@@ -271,7 +309,7 @@ def _parquet_grids(source: Source, names: list[str], whole: bool) -> Iterator[Ce
         else:
             batches = file.iter_batches(max(_BATCH_CELLS // len(names), 1), columns=names)
         for batch in batches:
-            yield grid_of_columns(str(source), [_plain(batch[name]) for name in names], 0)
+            yield grid_of_columns(str(source), [_plain_array(batch[name]) for name in names], 0)
 
 
 def _stata_grids(source: Source, names: list[str], whole: bool) -> Iterator[CellGrid]:
@@ -290,7 +328,9 @@ def _stata_grids(source: Source, names: list[str], whole: bool) -> Iterator[Cell
                 frame = bare.read(rows, columns=names, convert_categoricals=False)
             except StopIteration:
                 return
-            grid = grid_of_columns(str(source), [_plain(pa.array(frame[n])) for n in names], 0)
+            grid = grid_of_columns(
+                str(source), [_plain_array(pa.array(frame[n])) for n in names], 0
+            )
             if has_labels:
                 grid = _with_labels(grid, labelled.read(rows, columns=names))
             yield grid
@@ -309,7 +349,7 @@ def _with_labels(grid: CellGrid, labelled: pd.DataFrame) -> CellGrid:
     return replace(grid, words=pa.array(words, pa.large_string()))
 
 
-def _plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+def _plain_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_null(column.type):
@@ -321,42 +361,7 @@ def _seekable(source: Source) -> Path | io.BytesIO:
     return source.path if source.is_plain() else io.BytesIO(source.read())
 
 
-# From a file of any format to its grids.
-
-
-HEAD_BYTES = 2**18
-
-
-def read_text(source: Source, *, head: bool = False) -> str:
-    """Return a text file or, with `head`, its first whole lines."""
-    if not head:
-        return decode(source.read(), source)
-    data = source.head(HEAD_BYTES)
-    text = decode(data, source, partial=True)
-    return text if len(data) < HEAD_BYTES else text[: whole_rows(text) or None]
-
-
-def read_grids(source: Source, *, head: bool = False) -> list[CellGrid]:
-    """Return the cells of a file, as one grid for each sheet.
-
-    With `head`, only enough is read to find a header, which is quick for a file of any size.
-    """
-    kind = source.kind()
-    if kind == "text":
-        text = read_text(source, head=head)
-        if head and len(lines := text.split("\n", 2 * HEAD_ROWS)) > 2 * HEAD_ROWS:
-            text = text[: whole_rows(text[: len(text) - len(lines[-1])])]
-        return [split_text(text, str(source))]
-    if kind in ("xlsx", "xls"):
-        with decoding(source):
-            return read_workbook(source, HEAD_ROWS if head else None)
-    names = column_names(source)
-    header = grid_of_columns(str(source), [pa.array([name]) for name in names], 0)
-    bodies = [] if head else list(read_columns(source, names, whole=True))
-    return [_stack(header, bodies[0]) if bodies else header]
-
-
-def _stack(top: CellGrid, bottom: CellGrid) -> CellGrid:
+def _under_header(top: CellGrid, bottom: CellGrid) -> CellGrid:
     assert top.stored is not None and bottom.stored is not None
     return replace(
         top,

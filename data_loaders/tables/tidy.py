@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +20,73 @@ from fiscalunion.errors import InputError, list_some, unknown_name
 
 # The apostrophe that keeps a spreadsheet from running a cell as a formula.
 _GUARD = r"^'(\s*[=+\-@])"
+
+
+def read_table(
+    path: Readable,
+    columns: Mapping[str, type],
+    *,
+    optional: Mapping[str, type] | None = None,
+    rename: Mapping[str, str] | None = None,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    others: bool = False,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    r"""Read a table with one row for each observation, however it was saved.
+
+    Parameters
+    ----------
+    path
+        Delimited text, Excel, Stata or Parquet, perhaps gzipped or in a zip archive.
+    columns
+        The columns that must be there, each with its type: `str`, `float`, or `int` for whole
+        numbers with no gaps. Names match whatever their letter case, spaces and punctuation.
+    optional
+        Columns to read if they are there.
+    rename
+        For any of those columns, the name that it has in this file.
+    aliases
+        For any of those columns, other usual names, tried in order if ours is not there.
+    others
+        Also keep the remaining columns, under lower-case names: as floats if they hold only
+        numbers, and otherwise as text.
+    sheet
+        The sheet, or member of an archive, to read. By default, the one that has the columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by the row's number in the file, with the file's name in `attrs["source"]`.
+        Empty cells are missing. In text nothing else is, so Namibia's NA stays.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from data_loaders import read_table
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "made_up.csv")
+    ...     _ = path.write_text("Wages\n\nRegion;Year;Wage\nBremen;2006;24.310,50\n")
+    ...     frame = read_table(path, {"region": str, "year": int, "wage": float})
+    >>> frame.to_dict("index")
+    {4: {'region': 'Bremen', 'year': 2006, 'wage': 24310.5}}
+    """
+    asked = Columns(columns, optional or {}, rename or {}, aliases or {})
+    for name in asked.rename:
+        if name not in asked.types:
+            raise unknown_name("column", name, asked.types)
+    headers = asked.find_tables(path, sheet, head=False)
+    frames = [_read_below(header, asked.types, others) for header in headers]
+    frames = [frame for frame in frames if len(frame)]
+    if not frames:
+        raise InputError(f"{headers[0].grid.name} has a header, but no rows below it.")
+    first = frames[0].reset_index(drop=True)
+    if not all(first.equals(frame.reset_index(drop=True)) for frame in frames[1:]):
+        names = "; ".join(frame.attrs["source"] for frame in frames[:6])
+        raise InputError(
+            f"More than one table has the columns that we need: {names}. "
+            "Save the one that you mean as a file of its own."
+        )
+    return frames[0]
 
 
 class Header(NamedTuple):
@@ -92,7 +159,10 @@ class Columns:
             raise refusals[0]
         if sheet is not None:
             titles = [header.grid.sheet or header.source.member or "" for header in headers]
-            headers = [h for h, t in zip(headers, titles, strict=True) if _same(t, sheet)]
+            wanted = sheet.strip().casefold()
+            headers = [
+                h for h, t in zip(headers, titles, strict=True) if t.strip().casefold() == wanted
+            ]
             if not headers:
                 raise unknown_name("sheet", sheet, filter(None, titles))
         complete = [header for header in headers if header.found and not self.absent(header)]
@@ -121,62 +191,6 @@ class Columns:
             + (f"Is {spare[near[0]]!r} your {absent[0]}? " if near else "")
             + "Add what is missing, or rename your columns."
         )
-
-
-def read_table(
-    path: Readable,
-    columns: Mapping[str, type],
-    *,
-    optional: Mapping[str, type] | None = None,
-    rename: Mapping[str, str] | None = None,
-    aliases: Mapping[str, Sequence[str]] | None = None,
-    others: bool = False,
-    sheet: str | None = None,
-) -> pd.DataFrame:
-    """Read a table with one row for each observation, however it was saved.
-
-    Parameters
-    ----------
-    path
-        Delimited text, Excel, Stata or Parquet, perhaps gzipped or in a zip archive.
-    columns
-        The columns that must be there, each with its type: `str`, `float`, or `int` for whole
-        numbers with no gaps. Names match whatever their letter case, spaces and punctuation.
-    optional
-        Columns to read if they are there.
-    rename
-        For any of those columns, the name that it has in this file.
-    aliases
-        For any of those columns, other usual names, tried in order if ours is not there.
-    others
-        Also keep the remaining columns, under lower-case names: as floats if they hold only
-        numbers, and otherwise as text.
-    sheet
-        The sheet, or member of an archive, to read. By default, the one that has the columns.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Indexed by the row's number in the file, with the file's name in `attrs["source"]`.
-        Empty cells are missing. In text nothing else is, so Namibia's NA stays.
-    """
-    asked = Columns(columns, optional or {}, rename or {}, aliases or {})
-    for name in asked.rename:
-        if name not in asked.types:
-            raise unknown_name("column", name, asked.types)
-    headers = asked.find_tables(path, sheet, head=False)
-    frames = [_read_below(header, asked.types, others) for header in headers]
-    frames = [frame for frame in frames if len(frame)]
-    if not frames:
-        raise InputError(f"{headers[0].grid.name} has a header, but no rows below it.")
-    first = frames[0].reset_index(drop=True)
-    if not all(first.equals(frame.reset_index(drop=True)) for frame in frames[1:]):
-        names = "; ".join(frame.attrs["source"] for frame in frames[:6])
-        raise InputError(
-            f"More than one table has the columns that we need: {names}. "
-            "Save the one that you mean as a file of its own."
-        )
-    return frames[0]
 
 
 def to_frame(
@@ -221,8 +235,8 @@ def _read_below(header: Header, types: dict[str, type], others: bool) -> pd.Data
     if len(body) > 1 and _is_row_of_units(body, next(iter(found.values())), numbers):
         body = body.take(slice(1, None))
     check_lengths(body, header.names, strict=False)
-    for position, name in _spare(header.names, found.values()) if others else ():
-        if name not in types:
+    for position, name in enumerate(map(column_key, header.names)) if others else ():
+        if name and name not in types and position not in header.found.values():
             numeric = is_number(body, [position])[:, 0]
             only_numbers = (numeric | body.matches(position, MISSING)).all()
             found[name] = position
@@ -246,18 +260,9 @@ def _labelled(body: CellGrid, position: int) -> bool:
     )
 
 
-def _spare(names: Sequence[str], taken: Iterable[int]) -> list[tuple[int, str]]:
-    used = set(taken)
-    return [(j, key) for j, key in enumerate(map(column_key, names)) if key and j not in used]
-
-
 def _letters(name: str) -> str:
     """Return a name in which house_price, House Price and HousePrice meet, but not x_1_2, x_12."""
     return re.sub(r"(?<!\d)_|_(?!\d)", "", column_key(name))
-
-
-def _same(first: str, second: str) -> bool:
-    return first.strip().casefold() == second.strip().casefold()
 
 
 def _is_other_file(source: Source) -> bool:

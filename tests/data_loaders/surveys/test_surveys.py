@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders.microdata import files, fixed_width
-from data_loaders.microdata.files import plain_batches
+from data_loaders.microdata import fast_lane, files, fixed_width
+from data_loaders.microdata.fast_lane import plain_batches
 from data_loaders.tables import Source
 from fiscalunion import InputError
 
@@ -36,8 +36,8 @@ def table(separator=",", end="\n", odd_row=None):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(fixed_width, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(files, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(files, "_BATCH_ROWS", 10)
+    monkeypatch.setattr(fast_lane, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(fast_lane, "_BATCH_ROWS", 10)
 
 
 @pytest.mark.interpreted
