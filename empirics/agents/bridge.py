@@ -18,9 +18,10 @@ import numpy as np
 import pandas as pd
 
 from empirics.agents import wording
-from empirics.agents.design import Outcome, Runner, over_runs
+from empirics.agents.design import over_runs, worst_error
 from empirics.agents.panel import to_panel
 from empirics.agents.statistics import QUARTERS
+from empirics.agents.store import Outcome, Runner
 from empirics.federation.counterfactual.model import MAX_DRAWS, MIN_DRAWS, Counterfactual
 from empirics.federation.options import StudyOptions
 from empirics.federation.panel.format import FEW_REGIONS
@@ -34,7 +35,133 @@ from fiscalunion.seeds import child_seed
 from structural.agent_based import Parameters, Scheme, Simulation
 from structural.agent_based.parameters import MAX_COUNTRIES, MAX_PERIODS
 
-# How the regional estimators fared in the agent-based union.
+_COUNTRIES = 24
+ALPHA = 0.12  # About the ratio of federal transfers to GDP in the median US state.
+_PLACEBO = 0.99  # The placebo keeps this much of the scheme.
+
+_OPTIONS = StudyOptions()
+_WINDOW = _OPTIONS.window(1)
+
+
+def run_bridge(
+    scheme: str = "iftu",
+    alpha: float = ALPHA,
+    *,
+    parameters: Parameters | None = None,
+    warm_up: int = 200,
+    runs: int = 20,
+    draws: int = 12_000,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    store: str | Path | None = None,
+) -> BridgeResult:
+    """Estimate the rule, risk sharing and the counterfactual on runs whose truth is known.
+
+    Each run gives a panel of six years. A branch of it loses the scheme in year 3, and the answer
+    is the dispersion of employment in year 5: the study's default years.
+
+    Parameters
+    ----------
+    scheme, alpha
+        "iftu" or "ffftu", and the contribution as a fraction of GDP, above 0.
+    parameters
+        With 20 countries or more; by default 24.
+    warm_up
+        Quarters before the panel's first year. The scheme starts halfway through them.
+    runs
+        Independent runs.
+    draws
+        Posterior draws of the counterfactual, in each run.
+    seed, jobs, scheduler, store
+        As in `compare_scheme`. The store keeps the panels, and they are estimated afresh.
+
+    Returns
+    -------
+    BridgeResult
+        Each run's prediction beside its truth, and how often the intervals held it.
+    """
+    parameters = parameters or Parameters(countries=_COUNTRIES)
+    check_count(
+        "The bridge's number of countries", parameters.countries, FEW_REGIONS, MAX_COUNTRIES
+    )
+    check_count("warm_up", warm_up, 10, MAX_PERIODS - QUARTERS * len(_WINDOW.years))
+    check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
+    design = _BridgeDesign(parameters, Scheme(scheme, alpha, start=warm_up // 2), warm_up)
+    if design.scheme.alpha == 0:
+        raise InputError(
+            "The bridge removes a scheme, so it needs iftu or ffftu, and alpha above 0."
+        )
+    outcomes = Runner(seed, jobs, scheduler, store).run(
+        design.simulate, dataclasses.asdict(design), runs, "Simulating unions and counterfactuals"
+    )
+    rows = parallel_map(
+        partial(_estimate, draws, seed),
+        enumerate(outcomes),
+        jobs=jobs,
+        scheduler=scheduler,
+        description="Estimating",
+    )
+    error = worst_error(outcome["accounting_error"] for outcome in outcomes)
+    return BridgeResult.of(rows, design.scheme, parameters, seed, error)
+
+
+@dataclass(frozen=True)
+class _BridgeDesign:
+    parameters: Parameters
+    scheme: Scheme
+    warm_up: int
+
+    def simulate(self, seed: int, run: int) -> Outcome:
+        """Return the panel, and the dispersion with all, none and most of the scheme."""
+        switch, year, end = (
+            self.warm_up + QUARTERS * years
+            for years in (_WINDOW.switch_year - 1, _WINDOW.year, _WINDOW.last_year)
+        )
+        eve = Simulation.start(self.parameters, seed=seed, run=run).advance(switch, self.scheme)
+        smaller = dataclasses.replace(self.scheme, alpha=_PLACEBO * self.scheme.alpha)
+        paths = {
+            "actual": eve.advance(end, self.scheme),
+            "truth": eve.advance(year, dataclasses.replace(self.scheme, end=switch)),
+            "placebo": eve.advance(year, smaller),
+        }
+        outcome: Outcome = {"accounting_error": max(p.accounting_error for p in paths.values())}
+        try:
+            panels = {name: to_panel(path, self.warm_up) for name, path in paths.items()}
+            outcome["employment_sd"] = {name: _dispersion(panel) for name, panel in panels.items()}
+        except FiscalUnionError as error:
+            return {**outcome, "failure": str(error)}
+        return {**outcome, "panel": panels["actual"].to_dict("list")}
+
+
+def _dispersion(panel: pd.DataFrame) -> float:
+    growth = RegionalGrowth.of(panel, _OPTIONS).relative("employment", [_WINDOW.year])
+    return float(100 * np.std(growth.to_numpy()))
+
+
+def _estimate(draws: int, seed: int, task: tuple[int, Outcome]) -> dict[str, Any]:
+    """Study one panel. A refusal and any warnings go into the row, in place of being raised."""
+    run, outcome = task
+    row = {**outcome.get("employment_sd", {}), "failure": outcome.get("failure", "")}
+    if row["failure"]:
+        return row
+    panel = pd.DataFrame(outcome["panel"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FiscalUnionWarning)
+        try:
+            shares = RiskSharing(panel).fit().shares["coef"]
+            row |= shares.add_prefix("sharing_").to_dict()
+            rule = TransferRule(panel, _OPTIONS).fit(specs=[], base_years=[], draws=99).benchmark
+            row |= rule.coef.add_prefix("rule_").to_dict()
+            result = Counterfactual(panel, _OPTIONS, rule=rule).fit(
+                draws=draws, bootstrap=0, multipliers=(), seed=child_seed(seed, run, 2), jobs=1
+            )
+            row |= result.employment_sd[["median", "low", "high"]].to_dict()
+            row |= {"range_low": result.range.low, "range_high": result.range.high}
+        except FiscalUnionError as error:
+            row["failure"] = str(error)
+    said = (str(each.message) for each in caught if each.category is FiscalUnionWarning)
+    return {**row, "warnings": " ".join(said)}
 
 
 _ANSWERS = ("actual", "truth", "placebo", "median", "low", "high", "range_low", "range_high")
@@ -64,8 +191,13 @@ class BridgeResult(Result):
     ----------
     by_run
         The standard deviation of employment across countries, in percent: `actual`; `truth`,
-        without the scheme; `placebo`, with 99% of it; the prediction's `median`, 90% band and
-        range. Then the rule, the shares of risk, and any `failure` or `warnings`.
+        without the scheme; `placebo`, with 99% of it; the prediction's `median`, 90% credible
+        interval from `low` to `high`, and profile-likelihood range from `range_low` to
+        `range_high`. Then the rule, the shares of risk, and any `failure` or `warnings`.
+    scheme, parameters, seed
+        What was run.
+    accounting_error
+        The worst breach of an identity in any run, as a share of GDP.
     """
 
     by_run: pd.DataFrame
@@ -108,7 +240,7 @@ class BridgeResult(Result):
 
     @property
     def covered(self) -> pd.Series:
-        """The number of runs in which the `band` and the `range` held the truth."""
+        """How many runs had the truth in the credible interval (`band`), and in the `range`."""
         runs = self.answered
         band = runs["truth"].between(runs["low"], runs["high"])
         within = runs["truth"].between(runs["range_low"], runs["range_high"])
@@ -166,9 +298,11 @@ class BridgeResult(Result):
         return found
 
     def tidy(self) -> pd.DataFrame:
+        """Return `by_run`, with the run as a column."""
         return self.by_run.reset_index()
 
     def summary(self) -> Summary:
+        """Return the true and predicted effects, and the mean estimates of the rule."""
         means = self.estimates[["mean", "se"]].set_axis(["Mean", "Standard error"], axis=1)
         tables = [
             Table(title, means.loc[list(labels)].rename(index=labels).rename_axis("Statistic"))
@@ -185,6 +319,7 @@ class BridgeResult(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `fiscalunion agents bridge --json` prints."""
         document = {
             "simulated": True,
             "scheme": self.scheme.kind,
@@ -200,126 +335,3 @@ class BridgeResult(Result):
             "parameters": dataclasses.asdict(self.parameters),
         }
         return dict(plain(document))
-
-
-# The semi-structural counterfactual, tried in a world that breaks its assumptions.
-
-
-COUNTRIES = 24
-ALPHA = 0.12  # About the ratio of federal transfers to GDP in the median US state.
-PLACEBO = 0.99  # The placebo keeps this much of the scheme.
-
-_OPTIONS = StudyOptions()
-_WINDOW = _OPTIONS.window(1)
-
-
-def run_bridge(
-    scheme: str = "iftu",
-    alpha: float = ALPHA,
-    *,
-    parameters: Parameters | None = None,
-    warm_up: int = 200,
-    runs: int = 20,
-    draws: int = 12_000,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    store: str | Path | None = None,
-) -> BridgeResult:
-    """Estimate the rule, risk sharing and the counterfactual on runs whose truth is known.
-
-    Each run gives a panel of six years. Its twin loses the scheme in year 3, and the answer is
-    the dispersion of employment in year 5: the study's default years.
-
-    Parameters
-    ----------
-    parameters
-        With 20 countries or more; by default 24.
-    warm_up
-        Periods before the panel's first year. The scheme starts halfway through them.
-    draws
-        From the counterfactual's posterior, in each run.
-    scheduler, store
-        As in `compare_scheme`. The store keeps the panels, and they are estimated afresh.
-    """
-    parameters = parameters or Parameters(countries=COUNTRIES)
-    check_count(
-        "The bridge's number of countries", parameters.countries, FEW_REGIONS, MAX_COUNTRIES
-    )
-    check_count("warm_up", warm_up, 10, MAX_PERIODS - QUARTERS * len(_WINDOW.years))
-    check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
-    world = _World(parameters, Scheme(scheme, alpha, start=warm_up // 2), warm_up)
-    if world.scheme.alpha == 0:
-        raise InputError(
-            "The bridge removes a scheme, so it needs iftu or ffftu, and alpha above 0."
-        )
-    outcomes = Runner(seed, jobs, scheduler, store).run(
-        world.simulate, dataclasses.asdict(world), runs, "Simulating unions and their twins"
-    )
-    rows = parallel_map(
-        partial(_estimate, draws, seed),
-        enumerate(outcomes),
-        jobs=jobs,
-        scheduler=scheduler,
-        description="Estimating",
-    )
-    errors = pd.Series([outcome["accounting_error"] for outcome in outcomes], dtype=float)
-    return BridgeResult.of(rows, world.scheme, parameters, seed, float(errors.max(skipna=False)))
-
-
-@dataclass(frozen=True)
-class _World:
-    parameters: Parameters
-    scheme: Scheme
-    warm_up: int
-
-    def simulate(self, seed: int, run: int) -> Outcome:
-        """Return the panel, and the answers of the twins without the scheme and with most of it."""
-        switch, year, end = (
-            self.warm_up + QUARTERS * years
-            for years in (_WINDOW.switch_year - 1, _WINDOW.year, _WINDOW.last_year)
-        )
-        eve = Simulation.start(self.parameters, seed=seed, run=run).advance(switch, self.scheme)
-        smaller = dataclasses.replace(self.scheme, alpha=PLACEBO * self.scheme.alpha)
-        worlds = {
-            "actual": eve.advance(end, self.scheme),
-            "truth": eve.advance(year, dataclasses.replace(self.scheme, end=switch)),
-            "placebo": eve.advance(year, smaller),
-        }
-        outcome: Outcome = {"accounting_error": max(w.accounting_error for w in worlds.values())}
-        try:
-            panels = {name: to_panel(world, self.warm_up) for name, world in worlds.items()}
-            outcome["employment_sd"] = {name: _dispersion(panel) for name, panel in panels.items()}
-        except FiscalUnionError as error:
-            return {**outcome, "failure": str(error)}
-        return {**outcome, "panel": panels["actual"].to_dict("list")}
-
-
-def _dispersion(panel: pd.DataFrame) -> float:
-    growth = RegionalGrowth.of(panel, _OPTIONS).relative("employment", [_WINDOW.year])
-    return float(100 * np.std(growth.to_numpy()))
-
-
-def _estimate(draws: int, seed: int, task: tuple[int, Outcome]) -> dict[str, Any]:
-    """Study one panel. A refusal and any warnings go into the row, in place of being raised."""
-    run, outcome = task
-    row = {**outcome.get("employment_sd", {}), "failure": outcome.get("failure", "")}
-    if row["failure"]:
-        return row
-    panel = pd.DataFrame(outcome["panel"])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FiscalUnionWarning)
-        try:
-            shares = RiskSharing(panel).fit().shares["coef"]
-            row |= shares.add_prefix("sharing_").to_dict()
-            rule = TransferRule(panel, _OPTIONS).fit(specs=[], base_years=[], draws=99).benchmark
-            row |= rule.coef.add_prefix("rule_").to_dict()
-            result = Counterfactual(panel, _OPTIONS, rule=rule).fit(
-                draws=draws, bootstrap=0, multipliers=(), seed=child_seed(seed, run, 2), jobs=1
-            )
-            row |= result.employment_sd[["median", "low", "high"]].to_dict()
-            row |= {"range_low": result.range.low, "range_high": result.range.high}
-        except FiscalUnionError as error:
-            row["failure"] = str(error)
-    said = (str(each.message) for each in caught if each.category is FiscalUnionWarning)
-    return {**row, "warnings": " ".join(said)}

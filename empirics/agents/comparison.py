@@ -12,18 +12,16 @@ import pandas as pd
 from empirics.agents import wording
 from empirics.agents.design import (
     BASELINE,
-    SHOCK_LABELS,
     ExperimentDesign,
-    Runner,
     RunOutcomes,
     Scenario,
     Setting,
     over_runs,
     paired,
     shock_statistics,
-    with_error,
 )
 from empirics.agents.statistics import LABELS
+from empirics.agents.store import Runner
 from fiscalunion.errors import warn
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.agent_based import Parameters, Scheme, Shock
@@ -53,10 +51,43 @@ def compare_scheme(
     shock, shock_size
         Also try a "demand" or "supply" shock, after three quarters of the periods. The other
         statistics stay those of the runs without it.
+    parameters
+        By default the paper's: five countries of 500 households.
+    periods, runs
+        Quarters in a run, and the number of independent runs.
+    seed
+        Fixes the result, for any number of workers.
+    jobs
+        Worker processes; by default one for each core.
     scheduler
         Address of a Dask scheduler, whose workers then make the runs.
     store
         A folder that keeps finished runs. A later call takes from it those that it needs.
+
+    Returns
+    -------
+    SchemeResult
+        The `means` under the scheme, and its effects in `differences`.
+
+    Examples
+    --------
+    A run this short shows the form of the result, and no more.
+
+    >>> import warnings
+    >>> from empirics.agents import compare_scheme
+    >>> from structural.agent_based import Parameters
+    >>> small = Parameters(countries=2, households=50)
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     result = compare_scheme("iftu", 0.02, parameters=small, periods=40, runs=2, jobs=1)
+    >>> list(result.differences.loc["unemployment"].index)
+    ['mean', 'se', 'low', 'high']
+    >>> result.cautions[-1]
+    'Statistics start in period 20, before the economy has settled. Use 400 periods or more.'
+
+    References
+    ----------
+    Caiani and Catullo (2023), "Fiscal Transfers and Common Debt in a Monetary Union", LEM Working
+    Paper 2023/19.
     """
     budget, blow = Scheme(scheme, alpha), Shock(shock, shock_size)
     setting = (budget.kind, budget.alpha)
@@ -72,7 +103,21 @@ def compare_scheme(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SchemeResult(Result):
-    """What `compare_scheme` returns. Figures are in percent, averaged over the countries."""
+    """What `compare_scheme` returns. Figures are in percent, averaged over the countries.
+
+    The statistics are the `volatility` of quarterly growth, yearly `growth` and `inflation`, the
+    share of quarters in `crises`, `unemployment`; `debt`, `total_debt` and `foreign_assets` over
+    yearly GDP; and `spending`, `exports` and `net_receipts` over GDP.
+
+    Attributes
+    ----------
+    scheme, shock
+        Each a pair: its kind, and its alpha or size as a fraction.
+    design, seed
+        What was run.
+    outcomes
+        The statistics of every run and country, and the responses to the shock.
+    """
 
     scheme: Setting
     shock: Setting
@@ -136,19 +181,22 @@ class SchemeResult(Result):
         )
 
     def tidy(self) -> pd.DataFrame:
+        """Return `mean`, `se`, `low` and `high`, a row for each scheme and statistic."""
         return over_runs(self.outcomes.means()).reset_index()
 
     def summary(self) -> Summary:
+        """Return the statistics with and without the scheme, and those of any shock."""
         note = "In percent, with standard errors over the runs in brackets."
         tables = [self._table("Means over countries", self.outcomes.means(), LABELS, note, 3)]
         if self.shock[0] != "none":
             title = f"After a {self.shock[0]} shock of {100 * self.shock[1]:g}%"
-            values = shock_statistics(self.outcomes).loc[self.shock]
-            tables.append(self._table(title, values, SHOCK_LABELS, "Against the calm run.", 2))
+            values, note = shock_statistics(self.outcomes).loc[self.shock], "Against the calm run."
+            tables.append(self._table(title, values, wording.SHOCK_LABELS, note, 2))
         notes = [self.setup, wording.accounting_note(self.accounting_error), *self.cautions]
         return Summary("Agent-based union (simulated)", self.headline, tables, notes)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `fiscalunion agents --json` prints."""
         collapsed = self.outcomes.collapsed
         document = {
             "simulated": True,
@@ -185,5 +233,7 @@ class SchemeResult(Result):
         if self.scheme != BASELINE:
             columns[wording.SCHEME_NAMES[self.scheme[0]]] = values.loc[self.scheme]
             columns["Paired difference"] = paired(values).loc[self.scheme]
-        cells = {name: with_error(over_runs(runs), digits) for name, runs in columns.items()}
+        cells = {
+            name: wording.with_error(over_runs(runs), digits) for name, runs in columns.items()
+        }
         return Table(title, pd.DataFrame(cells).rename(index=labels).rename_axis("Statistic"), note)

@@ -1,131 +1,30 @@
-"""One experiment: scenarios that branch from a common history, repeated over many runs."""
+"""One experiment: scenarios that branch from a common history, and their means over many runs.
+
+The scenarios of a run share their random numbers, so an effect is a mean of paired differences.
+Runs are independent, which gives its standard error. A missing run makes a mean missing.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
-import joblib
 import pandas as pd
 from scipy.special import stdtrit
 
-from empirics.agents.statistics import LABELS, country_statistics, lives, shock_response
-from fiscalunion import __version__
-from fiscalunion.errors import InputError, check_count, warn
-from fiscalunion.files import write_files
-from fiscalunion.parallel import check_jobs, parallel_map
-from fiscalunion.progress import step
-from fiscalunion.results import plain
-from fiscalunion.seeds import MAX_SEED
+from empirics.agents.statistics import LABELS, country_statistics, shock_response
+from empirics.agents.store import Outcome, Runner
+from fiscalunion.errors import check_count
 from structural.agent_based import Parameters, Scheme, Shock, Simulation
 from structural.agent_based.parameters import MAX_PERIODS
 
-# Running numbered runs in parallel, and keeping the finished ones so that a study resumes.
-#
-# A run is one JSON file, named by its number and a hash of all that decides its outcome.
-
-
-FORMAT_VERSION = 1
-MAX_RUNS = 10_000
-_CLUSTER_BATCH = 64
-
-Outcome = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Runner:
-    """Where runs are made, and where they are kept. Neither changes a result."""
-
-    seed: int
-    jobs: int | None = None
-    scheduler: str | None = None
-    store: str | Path | None = None
-
-    def __post_init__(self) -> None:
-        check_count("The seed", self.seed, 0, MAX_SEED)
-        check_jobs(self.jobs)
-
-    def run(
-        self,
-        simulate: Callable[[int, int], Outcome],
-        design: Mapping[str, Any],
-        runs: int,
-        description: str,
-    ) -> list[Outcome]:
-        """Return `simulate(seed, run)` for each run in plain types, or its stored outcome.
-
-        Runs go out in batches of one for each worker, and this process saves each batch, so
-        that a cluster's workers need not share its disk.
-        """
-        check_count("The number of runs", runs, 1, MAX_RUNS)
-        identity = plain({"design": design, "seed": self.seed, "model": _model_fingerprint()})
-        key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
-        folder = None if self.store is None else Path(self.store)
-        paths = [folder / f"{key}-{run:04}.json" for run in range(runs)] if folder else []
-        done = {run: kept for run, path in enumerate(paths) if (kept := read_run(path))}
-        missing = [run for run in range(runs) if run not in done]
-        size = self.jobs or (_CLUSTER_BATCH if self.scheduler else joblib.cpu_count())
-        with step(description, runs) as advance:
-            advance(len(done))
-            for first in range(0, len(missing), size):
-                batch = missing[first : first + size]
-                outcomes = parallel_map(
-                    partial(simulate, self.seed), batch, jobs=self.jobs, scheduler=self.scheduler
-                )
-                for run, outcome in zip(batch, outcomes, strict=True):
-                    done[run] = plain(outcome)
-                    if paths:
-                        header = {"format_version": FORMAT_VERSION, **identity, "run": run}
-                        write_files({paths[run]: json.dumps({**header, "outcome": done[run]})})
-                advance(len(batch))
-        return [done[run] for run in range(runs)]
-
-
-def read_run(path: Path) -> Outcome | None:
-    """Return a stored run's outcome, or None if it has to be made."""
-    if not path.is_file():
-        return None
-    try:
-        document = json.loads(path.read_bytes())
-        version = int(document["format_version"])
-        outcome = dict(document["outcome"]) if version <= FORMAT_VERSION else None
-    except (OSError, ValueError, KeyError, TypeError):
-        warn(f"{path} is damaged, so that run is made again.")
-        return None
-    if outcome is None:
-        raise InputError(
-            f"{path} has format {version}, from a later fiscalunion. Upgrade to read it."
-        )
-    return outcome
-
-
-@cache
-def _model_fingerprint() -> str:
-    """Hash a small run, so that a changed model never resumes from stale runs.
-
-    This also compiles the model once, before any worker needs it.
-    """
-    with step("Preparing the model (the first time, this takes half a minute)"):
-        start = Simulation.start(Parameters(countries=2, households=50))
-        probe = start.advance(40, Scheme("ffftu", start=25), Shock("demand", start=30))
-    return f"{__version__}-{hashlib.sha256(probe.history.to_numpy().tobytes()).hexdigest()[:16]}"
-
-
-# One experiment: scenarios that branch from a common history, repeated over many runs.
-
-
-HORIZON = 60  # Quarters for which a shock is followed; by then 0.2% of it is left.
-SCHEME_KEYS = ["scheme", "alpha"]
-SHOCK_KEYS = ["shock", "size"]
+_HORIZON = 60  # Quarters for which a shock is followed; by then 0.2% of it is left.
+_TROUGH_QUARTERS = 20  # Later gaps between paired runs are mostly their own drift.
+_SCHEME_KEYS = ["scheme", "alpha"]
+_SHOCK_KEYS = ["shock", "size"]
 BASELINE = ("none", 0.0)
-SIZES = (0.05, 0.1, 0.15)
-SMALL_ALPHA, MIDDLE_ALPHA, MIDDLE_SIZE = 0.01, 0.015, 0.1
 
 Setting = tuple[str, float]  # A scheme and its alpha, or a shock and its size.
 
@@ -148,6 +47,8 @@ class RunOutcomes:
         Means by scheme, alpha, run and country.
     responses
         Gaps from the calm run by shock, size, scheme, alpha, run and quarter.
+    accounting_error
+        The worst breach of an identity, as a share of GDP.
     """
 
     countries: pd.DataFrame
@@ -155,20 +56,36 @@ class RunOutcomes:
     accounting_error: float
 
     def means(self, core: bool | None = None) -> pd.DataFrame:
-        """Average over all countries, the core or the periphery, by scheme, alpha and run."""
+        """Average over all countries, the core or the periphery, by scheme, alpha and run.
+
+        `core` is None for all countries, True for those whose productivity was above the median
+        before the scheme, and False for the rest. The columns are the statistics, in percent.
+        """
         rows = self.countries if core is None else self.countries[self.countries["core"] == core]
-        return rows[list(LABELS)].groupby([*SCHEME_KEYS, "run"]).mean(skipna=False)
+        return rows[list(LABELS)].groupby([*_SCHEME_KEYS, "run"]).mean(skipna=False)
 
     @property
     def collapsed(self) -> pd.DataFrame:
         """The union-wide means of the runs that stopped or left the bounds of a living economy."""
         means = self.means()
-        return means.loc[~lives(means), ["unemployment", "growth", "inflation"]]
+        steady = (means[["growth", "inflation"]].abs() <= 10).all(axis=1)
+        alive = steady & means["unemployment"].between(1, 30)
+        return means.loc[~alive, ["unemployment", "growth", "inflation"]]
 
 
 @dataclass(frozen=True)
 class ExperimentDesign:
-    """Schemes start halfway through the periods, and shocks hit after three quarters of them."""
+    """Schemes start halfway through the periods, and shocks hit after three quarters of them.
+
+    Attributes
+    ----------
+    parameters
+        Those of the model.
+    periods
+        Quarters in a run.
+    scenarios
+        Each has a `scheme` and its `shocks`, as pairs of a kind and a size.
+    """
 
     parameters: Parameters
     periods: int
@@ -182,19 +99,17 @@ class ExperimentDesign:
                 Shock(*shock)
 
     def run(self, runs: int, runner: Runner) -> RunOutcomes:
-        """Make the runs, or take them from the store."""
+        """Make so many `runs` with `runner`, or take them from its store."""
         description = f"Simulating {self.parameters.countries} countries"
         outcomes = runner.run(self.simulate, dataclasses.asdict(self), runs, description)
         return RunOutcomes(
-            _stacked(outcomes, "countries", [*SCHEME_KEYS, "run", "country"]),
-            _stacked(outcomes, "responses", [*SHOCK_KEYS, *SCHEME_KEYS, "run", "quarter"]),
-            float(
-                pd.Series([o["accounting_error"] for o in outcomes], dtype=float).max(skipna=False)
-            ),
+            _stacked(outcomes, "countries", [*_SCHEME_KEYS, "run", "country"]),
+            _stacked(outcomes, "responses", [*_SHOCK_KEYS, *_SCHEME_KEYS, "run", "quarter"]),
+            worst_error(outcome["accounting_error"] for outcome in outcomes),
         )
 
     def simulate(self, seed: int, run: int) -> Outcome:
-        """Make one run of every scenario."""
+        """Make run number `run` of `seed` for every scenario, in the form that is stored."""
         start, hit = self.periods // 2, self.periods * 3 // 4
         trunk = Simulation.start(self.parameters, seed=seed, run=run).advance(start)
         countries, responses, error = [], [], 0.0
@@ -207,12 +122,11 @@ class ExperimentDesign:
             countries.append(_columns(country_statistics(calm, start), labels))
             for kind, size in scenario.shocks:
                 shock = Shock(kind, size, start=hit)
-                shocked = eve.advance(min(hit + HORIZON, self.periods), scheme, shock)
+                shocked = eve.advance(min(hit + _HORIZON, self.periods), scheme, shock)
                 error = max(error, shocked.accounting_error)
                 gaps = shock_response(shocked, calm, hit)
-                responses.append(
-                    _columns(gaps, {**labels, "shock": shock.kind, "size": shock.size})
-                )
+                hit_by = {"shock": shock.kind, "size": shock.size}
+                responses.append(_columns(gaps, labels | hit_by))
         return {"accounting_error": error, "countries": countries, "responses": responses}
 
 
@@ -231,40 +145,7 @@ def _stacked(outcomes: list[Outcome], part: str, keys: list[str]) -> pd.DataFram
     return pd.concat(frames).astype({keys[-1]: int}).set_index(keys).sort_index()
 
 
-def scheme_design(
-    parameters: Parameters, periods: int, alphas: Sequence[float]
-) -> ExperimentDesign:
-    """Return the baseline and both schemes at each alpha, with no shocks."""
-    schemes = [BASELINE, *((kind, alpha) for kind in ("iftu", "ffftu") for alpha in alphas)]
-    return ExperimentDesign(parameters, periods, [Scenario(scheme) for scheme in schemes])
-
-
-def shock_design(parameters: Parameters, periods: int, alphas: Sequence[float]) -> ExperimentDesign:
-    """Return `scheme_design` with the paper's shocks.
-
-    Every scheme meets the middle size of each shock. The baseline and the schemes at the middle
-    alpha meet all three.
-    """
-    scenarios = []
-    for scenario in scheme_design(parameters, periods, alphas).scenarios:
-        sizes = SIZES if scenario.scheme[1] in (0, MIDDLE_ALPHA) else (MIDDLE_SIZE,)
-        shocks = [(kind, size) for kind in ("demand", "supply") for size in sizes]
-        scenarios.append(Scenario(scenario.scheme, shocks))
-    return ExperimentDesign(parameters, periods, scenarios)
-
-
-# Means over independent runs, and their errors. A missing run makes the mean missing.
-
-
-TROUGH_QUARTERS = 20  # Later gaps between twin runs are mostly their own drift.
-
-SHOCK_LABELS = {
-    "trough": "Deepest fall in GDP",
-    "loss": "Cumulative loss, % of a quarter's GDP",
-    "lasting": "Late gap in GDP",
-    "national_debt": "Peak rise in national debt",
-    "total_debt": "Peak rise in total debt",
-}
+# Estimates over the runs.
 
 
 def over_runs(values: pd.DataFrame) -> pd.DataFrame:
@@ -281,8 +162,8 @@ def over_runs(values: pd.DataFrame) -> pd.DataFrame:
 
 def paired(values: pd.DataFrame) -> pd.DataFrame:
     """Subtract from each row that of the same run without a scheme."""
-    baseline = values.xs(BASELINE, level=SCHEME_KEYS)
-    return values - baseline.reindex(values.index.droplevel(SCHEME_KEYS)).to_numpy()
+    baseline = values.xs(BASELINE, level=_SCHEME_KEYS)
+    return values - baseline.reindex(values.index.droplevel(_SCHEME_KEYS)).to_numpy()
 
 
 def shock_statistics(outcomes: RunOutcomes) -> pd.DataFrame:
@@ -291,9 +172,9 @@ def shock_statistics(outcomes: RunOutcomes) -> pd.DataFrame:
     Troughs and peaks are those of the first 20 quarters. The late gap is the mean over the last
     fifth of the quarters followed.
     """
-    responses, keys = outcomes.responses, [*SHOCK_KEYS, *SCHEME_KEYS, "run"]
+    responses, keys = outcomes.responses, [*_SHOCK_KEYS, *_SCHEME_KEYS, "run"]
     quarter = responses.index.get_level_values("quarter")
-    early = responses[quarter < TROUGH_QUARTERS].groupby(keys)
+    early = responses[quarter < _TROUGH_QUARTERS].groupby(keys)
     late = responses[quarter >= (quarter.max() + 1) * 4 // 5].groupby(keys)
     statistics = pd.DataFrame(
         {
@@ -308,11 +189,6 @@ def shock_statistics(outcomes: RunOutcomes) -> pd.DataFrame:
     return statistics.round(9)
 
 
-def with_error(estimates: pd.DataFrame, digits: int = 2) -> pd.Series:
-    """Write each estimate as text: its mean, and its standard error in brackets."""
-    cells = [
-        ("" if pd.isna(mean) else f"{round(mean, digits) + 0.0:.{digits}f}")
-        + ("" if pd.isna(se) else f" ({se:.{digits}f})")
-        for mean, se in zip(estimates["mean"], estimates["se"], strict=True)
-    ]
-    return pd.Series(cells, estimates.index)
+def worst_error(errors: Iterable[float | None]) -> float:
+    """Return the largest accounting error, or NaN if any is missing."""
+    return float(pd.Series(list(errors), dtype=float).max(skipna=False))

@@ -10,7 +10,7 @@ from fiscalunion.progress import step
 from structural.agent_based import Parameters, Scheme, Simulation
 from structural.agent_based.parameters import MAX_PERIODS
 
-BUDGETS = ("union", "all")
+_BUDGETS = ("union", "all")
 
 
 def simulate_panel(
@@ -23,10 +23,34 @@ def simulate_panel(
     budgets: str | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Make one run, and return its last `years` as a panel.
+    """Make one run of the agent-based union, and return its last years as a panel.
 
-    The scheme starts halfway through the `warm_up` periods before them. `budgets` is as in
-    `to_panel`: by default "union", or "all" where there is no scheme.
+    Parameters
+    ----------
+    scheme, alpha
+        "none", "iftu" or "ffftu", and the contribution as a fraction of GDP.
+    parameters
+        By default the paper's five countries. The regional estimators want 20 or more.
+    years, warm_up
+        Years in the panel, and quarters before them. The scheme starts halfway through those.
+    budgets
+        As in `to_panel`: by default "union", or "all" where there is no scheme.
+    seed
+        Fixes the run.
+
+    Returns
+    -------
+    DataFrame
+        As from `to_panel`.
+
+    Examples
+    --------
+    >>> from empirics.agents import simulate_panel
+    >>> from structural.agent_based import Parameters
+    >>> small = Parameters(countries=2, households=50)
+    >>> panel = simulate_panel(parameters=small, years=2, warm_up=40)
+    >>> panel["year"].tolist()
+    [1, 2, 1, 2]
     """
     check_count("warm_up", warm_up, 0, MAX_PERIODS - QUARTERS)
     check_count("years", years, 1, (MAX_PERIODS - warm_up) // QUARTERS)
@@ -44,14 +68,25 @@ def to_panel(simulation: Simulation, start: int = 0, *, budgets: str = "union") 
 
     Parameters
     ----------
+    simulation
+        A run of a year or more.
+    start
+        The panel's first quarter, counted from 0.
     budgets
         Whose transfers and taxes count as federal. With "union" they are the Union's grants and
         the contributions to it, and `primary_income` is households' income less the Union's net
         payment. With "all" they are those of the national governments and the Union together,
         and `primary_income` is households' income before both.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `region` and `year`, with `employment` (a rate), `wage`, `assets`,
+        `transfers`, `taxes`, `gdp`, `population`, `primary_income`, `disposable_income`,
+        `consumption`, and `simulated`, which is true.
     """
-    if budgets not in BUDGETS:
-        raise unknown_name("choice of budgets", budgets, BUDGETS)
+    if budgets not in _BUDGETS:
+        raise unknown_name("choice of budgets", budgets, _BUDGETS)
     if simulation.periods < QUARTERS:
         raise InputError("The run is shorter than a year. Advance it further.")
     check_count("The panel's first period", start, 0, simulation.periods - QUARTERS)

@@ -8,7 +8,7 @@ import pandas as pd
 from structural.agent_based import Simulation
 
 QUARTERS = 4
-CRISIS = 0.03  # A quarter's fall in real GDP.
+_CRISIS = 0.03  # A quarter's fall in real GDP.
 
 LABELS = {
     "volatility": "Volatility of quarterly growth",
@@ -38,7 +38,7 @@ def country_statistics(simulation: Simulation, start: int) -> pd.DataFrame:
     total_debt = _total_debt(wide)
     series = {
         "growth": QUARTERS * growth,
-        "crises": (growth < np.log(1 - CRISIS)).where(growth.notna()).astype(float),
+        "crises": (growth < np.log(1 - _CRISIS)).where(growth.notna()).astype(float),
         "unemployment": wide["unemployment"],
         "inflation": QUARTERS * np.log1p(wide["inflation"]),
         "debt": wide["debt"] / (QUARTERS * gdp),
@@ -55,21 +55,15 @@ def country_statistics(simulation: Simulation, start: int) -> pd.DataFrame:
     return (100 * means[list(LABELS)]).assign(core=productivity > productivity.median())
 
 
-def lives(means: pd.DataFrame) -> pd.Series:
-    """Tell for each row of union-wide means whether the economy is alive and within reason."""
-    steady = (means[["growth", "inflation"]].abs() <= 10).all(axis=1)
-    return means["unemployment"].between(1, 30) & steady
-
-
 def shock_response(shocked: Simulation, calm: Simulation, start: int) -> pd.DataFrame:
-    """Return the union's gaps between a shocked run and its calm twin, by quarter since `start`.
+    """Return the union's gaps between a shocked run and the calm one, by quarter since `start`.
 
     GDP, inventories and exits are relative to the calm run, and the rest are differences.
     """
-    hit, twin = (_union_paths(run, start, shocked.periods) for run in (shocked, calm))
-    gaps = hit - twin
-    gaps[["gdp", "inventories"]] /= twin[["gdp", "inventories"]]
-    gaps["exits"] /= twin["exits"].mean()
+    hit, base = (_union_paths(run, start, shocked.periods) for run in (shocked, calm))
+    gaps = hit - base
+    gaps[["gdp", "inventories"]] /= base[["gdp", "inventories"]]
+    gaps["exits"] /= base["exits"].mean()
     return 100 * gaps.set_axis(pd.RangeIndex(len(gaps), name="quarter"))
 
 

@@ -1,4 +1,4 @@
-"""Sentences that the results of the agent-based union share."""
+"""Sentences and labels that the results and reports of the agent-based union share."""
 
 from __future__ import annotations
 
@@ -9,6 +9,13 @@ from structural.agent_based.accounting import TOLERANCE
 
 SIMULATED = "Every figure comes from a simulated economy, and describes no real one."
 SCHEME_NAMES = {"none": "No scheme", "iftu": "IFTU", "ffftu": "FFFTU"}
+SHOCK_LABELS = {
+    "trough": "Deepest fall in GDP",
+    "loss": "Cumulative loss, % of a quarter's GDP",
+    "lasting": "Late gap in GDP",
+    "national_debt": "Peak rise in national debt",
+    "total_debt": "Peak rise in total debt",
+}
 _SETTLED = 200  # Periods that the economy needs to forget its empty start.
 
 
@@ -48,3 +55,13 @@ def cautions(collapsed: pd.DataFrame, error: float, periods: int) -> list[str]:
             f"Use {2 * _SETTLED} periods or more."
         )
     return found
+
+
+def with_error(estimates: pd.DataFrame, digits: int = 2) -> pd.Series:
+    """Write each estimate as text: its mean, and its standard error in brackets."""
+    cells = [
+        ("" if pd.isna(mean) else f"{round(mean, digits) + 0.0:.{digits}f}")
+        + ("" if pd.isna(se) else f" ({se:.{digits}f})")
+        for mean, se in zip(estimates["mean"], estimates["se"], strict=True)
+    ]
+    return pd.Series(cells, estimates.index)

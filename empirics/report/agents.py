@@ -12,26 +12,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from empirics.agents import wording
-from empirics.agents.design import (
-    BASELINE,
+from empirics.agents.comparison import SchemeResult
+from empirics.agents.design import BASELINE, Setting, over_runs
+from empirics.agents.experiments import (
     MIDDLE_ALPHA,
     MIDDLE_SIZE,
-    SHOCK_LABELS,
     SIZES,
     SMALL_ALPHA,
-    Setting,
-    over_runs,
-    with_error,
+    ExperimentsResult,
 )
 from empirics.agents.statistics import LABELS
 from empirics.report import page
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # The bridge imports every regional estimator.
     from empirics.agents.bridge import BridgeResult
-    from empirics.agents.comparison import SchemeResult
-    from empirics.agents.experiments import ExperimentsResult
 
 _LINES = {
     "none": ("No scheme", page.INK),
@@ -48,21 +44,25 @@ _ALPHA_AXIS = "Contribution, % of GDP"
 
 
 def experiment_charts(result: ExperimentsResult) -> dict[int, Chart]:
-    """Return our versions of the paper's Figures 2 to 8, by their numbers."""
+    """Chart the experiments on the agent-based union.
+
+    Parameters
+    ----------
+    result
+        From `run_experiments`.
+
+    Returns
+    -------
+    dict
+        Our versions of the paper's Figures 2 to 8, by their numbers.
+    """
     groups = result.group_effects.drop(index="iftu", level="scheme").droplevel("scheme")
+    by_size = result.size_effects.swaplevel("countries", "scheme")
+    size_title = f"Figure 8. A budget of {SMALL_ALPHA:.0%} of GDP in unions of other sizes"
     charts = {
-        2: _effects_chart(
-            "Figure 2. What a Union budget changes", _from_zero(result.effects), _MAIN, LABELS
-        ),
-        3: _effects_chart(
-            "Figure 3. The FFFTU in the core and the periphery", groups, _BY_GROUP, LABELS
-        ),
-        8: _effects_chart(
-            f"Figure 8. A budget of {SMALL_ALPHA:.0%} of GDP in unions of other sizes",
-            result.size_effects.swaplevel("countries", "scheme"),
-            _MAIN,
-            LABELS,
-        ),
+        2: _effects_chart("Figure 2. What a Union budget changes", _from_zero(result.effects)),
+        3: _effects_chart("Figure 3. The FFFTU in the core and the periphery", groups, _BY_GROUP),
+        8: _effects_chart(size_title, by_size),
     }
     schemes = [BASELINE, ("iftu", MIDDLE_ALPHA), ("ffftu", MIDDLE_ALPHA)]
     for number, shock in ((4, "demand"), (6, "supply")):
@@ -75,7 +75,9 @@ def experiment_charts(result: ExperimentsResult) -> dict[int, Chart]:
 def experiments_page(result: ExperimentsResult) -> Page:
     """Return the report on the paper's experiments."""
     charts, baseline = experiment_charts(result), result.outcomes.means().loc[BASELINE]
-    effects = with_error(result.effects.drop(index="none"), 3).unstack("statistic")[list(_MAIN)]
+    effects = wording.with_error(result.effects.drop(index="none"), 3).unstack("statistic")[
+        list(_MAIN)
+    ]
     effects = effects.rename(index=wording.SCHEME_NAMES, columns=LABELS)
     table = Table(
         "Effects of the schemes",
@@ -128,7 +130,13 @@ def scheme_page(result: SchemeResult) -> Page:
 
 
 def bridge_chart(result: BridgeResult) -> Chart:
-    """Return each run's predicted and true change in dispersion."""
+    """Chart each run's predicted and true change in the dispersion of employment.
+
+    Parameters
+    ----------
+    result
+        From `run_bridge`. Runs with no answer are left out.
+    """
     runs = result.answered
     change = runs[["truth", "median", "low", "high"]].sub(runs["actual"], axis=0)
 
@@ -176,8 +184,8 @@ def _from_zero(effects: pd.DataFrame) -> pd.DataFrame:
 def _effects_chart(
     title: str,
     estimates: pd.DataFrame,
-    statistics: Sequence[str],
-    labels: Mapping[str, str],
+    statistics: Sequence[str] = _MAIN,
+    labels: Mapping[str, str] = LABELS,
     note: str = _PAIRED,
 ) -> Chart:
     """Draw a panel for each statistic, from estimates by line, position and statistic."""
@@ -216,7 +224,7 @@ def _shock_chart(result: ExperimentsResult, number: int, shock: str) -> Chart:
     keys = ["shock", "size"]
     effects = result.shock_effects.xs((shock, MIDDLE_SIZE), level=keys).copy()
     base = result.shock_levels.xs((shock, MIDDLE_SIZE, "none"), level=[*keys, "scheme"])
-    base, labels = base.droplevel("alpha"), dict(SHOCK_LABELS)
+    base, labels = base.droplevel("alpha"), dict(wording.SHOCK_LABELS)
     trough, loss = base.loc["trough"], base.loc["loss"]
     if loss["low"] > 0:  # A loss that may be zero is no base for an index.
         effects.loc[effects.index.get_level_values("statistic") == "loss"] *= 100 / loss["mean"]

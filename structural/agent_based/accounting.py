@@ -1,7 +1,8 @@
-"""The accounting identities, checked at the close of every period.
+"""The books at the close of a period: national accounts, and the identities that they must obey.
 
-Each compares two records that were kept apart, such as an agent's own books and the ledger, or
-a stock on a balance sheet and the flows in the journal.
+The `measure_` functions sum up the aggregates that are reported and that agents look at. Each
+identity then compares two records that were kept apart, such as an agent's own books and the
+ledger, or a stock on a balance sheet and the flows in the journal.
 """
 
 from __future__ import annotations
@@ -13,10 +14,12 @@ import numpy as np
 from fiscalunion.numerics import Array, compiled
 from structural.agent_based.state import LOCAL, ROOT, TRADABLE, Economy, Flow, Records
 
-# The accounting identities, checked at the close of every period.
-
-
 TOLERANCE = 1e-9  # As a share of the union's GDP.
+
+_PUBLIC_OUTLAYS = (Flow.TRANSFER, Flow.GRANT, Flow.BOND_INTEREST, Flow.BAIL_OUT, Flow.CONTRIBUTION)
+_PUBLIC_RECEIPTS = (Flow.TAX, Flow.CONTRIBUTION, Flow.CENTRAL_BANK_PROFIT)
+_INTEREST = (Flow.LOAN_INTEREST, Flow.BOND_INTEREST)
+_CURRENT_ACCOUNT = (Flow.PURCHASE, *_INTEREST, Flow.CONTRIBUTION, Flow.GRANT)
 
 
 class Identity(IntEnum):
@@ -42,148 +45,7 @@ class Identity(IntEnum):
     HOURS = 17  # Valued at the average wage.
 
 
-def check(economy: Economy, opening: Records, breaches: Array) -> None:
-    """Put the worst breach of each identity, as a share of the union's GDP, into `breaches`.
-
-    `opening` holds the treasuries as the period began.
-    """
-    _check_companies(economy, breaches)
-    _check_households(economy, breaches)
-    _check_nations(economy, opening, breaches)
-    breaches /= scale(economy)
-
-
-def scale(economy: Economy) -> float:
-    """Return the union's GDP, or public spending where that is larger, as in the first periods."""
-    return float(max(economy.countries["gdp"].sum(), economy.treasuries["spending"].sum()))
-
-
-@compiled
-def check_production(economy: Economy, breaches: Array) -> None:
-    """Note the breaches of the identities of goods and hours, before any firm exits."""
-    for k, country in enumerate(economy.countries):
-        hours = 0.0
-        for firm in economy.firms[k]:
-            if firm.alive:
-                gap = firm.opening_stock + firm.output - firm.sales - firm.stock
-                _note(breaches, Identity.STOCKS, gap * firm.price)
-                hours += firm.hours
-        for household in economy.households[k]:
-            hours -= household.hours
-            if household.hours > 1:
-                _note(breaches, Identity.HOURS, (household.hours - 1) * country.wage)
-        _note(breaches, Identity.HOURS, hours * country.wage)
-
-
-@compiled
-def _note(breaches: Array, identity: Identity, gap: float) -> None:
-    size = np.inf if np.isnan(gap) else abs(gap)
-    breaches[identity.value] = max(breaches[identity.value], size)
-
-
-@compiled
-def _check_companies(economy: Economy, breaches: Array) -> None:
-    """Check vacant places too, which must be empty."""
-    accounts, bonds = economy.ledger.accounts, economy.bonds
-    issued, loans = np.zeros(len(economy.treasuries)), 0.0
-    for k, banks in enumerate(economy.banks):
-        for firm in economy.firms[k]:
-            own = accounts[firm.account]
-            worth = own.balance + firm.stock_value - firm.loans - own.tax_due - own.dividend_due
-            _note(breaches, Identity.FIRM_EQUITY, worth - own.equity)
-            loans -= firm.loans
-        advances = economy.treasuries[k].central_bank_advances
-        for place, bank in enumerate(banks):
-            own = accounts[bank.account]
-            worth = own.balance + bank.loans - own.held - bank.advances
-            for issuer in range(len(issued)):
-                worth += bonds[k, place, issuer]
-                issued[issuer] += bonds[k, place, issuer]
-            _note(
-                breaches, Identity.BANK_EQUITY, worth - own.tax_due - own.dividend_due - own.equity
-            )
-            loans += bank.loans
-            advances -= bank.advances
-        _note(breaches, Identity.ADVANCES, advances)
-    _note(breaches, Identity.LOANS, loans)
-    for issuer, treasury in enumerate(economy.treasuries):
-        _note(
-            breaches, Identity.BONDS, issued[issuer] + treasury.central_bank_bonds - treasury.bonds
-        )
-        own = accounts[treasury.central_bank]
-        assets = own.balance + treasury.central_bank_bonds + treasury.central_bank_advances
-        _note(breaches, Identity.CENTRAL_BANKS, assets - own.held)
-
-
-@compiled
-def _check_households(economy: Economy, breaches: Array) -> None:
-    """Check their budgets, and that what they and others hold is what its issuers owe."""
-    accounts = economy.ledger.accounts
-    kept, owed = np.zeros(len(accounts)), np.zeros((len(economy.treasuries), 3))
-    for account in accounts[ROOT + 1 :]:
-        kept[account.keeper] += account.balance
-        owed[account.country, 0] += account.equity
-        owed[account.country, 1] += account.dividend_due
-        owed[account.country, 2] += account.tax_due
-    for number, account in enumerate(accounts):
-        _note(breaches, Identity.MONEY, kept[number] - account.held)
-    for k, households in enumerate(economy.households):
-        equity, dividends = owed[k, 0], owed[k, 1]
-        for household in households:
-            own = accounts[household.account]
-            saved = household.disposable_income - household.spent - household.invested
-            _note(breaches, Identity.HOUSEHOLD_BUDGETS, own.balance - own.opening - saved)
-            equity -= household.equity
-            dividends -= household.dividends_due
-        _note(breaches, Identity.STAKES, equity)
-        _note(breaches, Identity.ACCRUALS, accounts[economy.treasuries[k].registrar].balance)
-        _note(breaches, Identity.ACCRUALS, dividends)
-        _note(breaches, Identity.ACCRUALS, owed[k, 2] - economy.treasuries[k].taxes_due)
-
-
-@compiled
-def _check_nations(economy: Economy, opening: Records, breaches: Array) -> None:
-    _, paid, received = economy.ledger
-    trade = foreign_assets = net_worth = 0.0
-    for country in economy.countries:
-        balance = country.exports - country.imports
-        demand = country.consumption + balance + country.stock_gain
-        _note(breaches, Identity.GDP_BY_SPENDING, country.gdp - demand)
-        _note(breaches, Identity.GDP_BY_INCOME, country.gdp - country.pay - country.profits)
-        trade += balance
-        net_worth += country.wealth - country.inventories
-    for k, treasury in enumerate(economy.treasuries):
-        deficit = current_account = 0.0
-        for flow in (
-            Flow.TRANSFER,
-            Flow.GRANT,
-            Flow.BOND_INTEREST,
-            Flow.BAIL_OUT,
-            Flow.CONTRIBUTION,
-        ):
-            deficit += paid[k, flow.value]
-        for flow in (Flow.TAX, Flow.CONTRIBUTION, Flow.CENTRAL_BANK_PROFIT):
-            deficit -= received[k, flow.value]
-        _note(breaches, Identity.PUBLIC_DEBT, treasury.debt - opening[k].debt - deficit)
-        for flow in (
-            Flow.PURCHASE,
-            Flow.LOAN_INTEREST,
-            Flow.BOND_INTEREST,
-            Flow.CONTRIBUTION,
-            Flow.GRANT,
-        ):
-            current_account += received[k, flow.value] - paid[k, flow.value]
-        change = treasury.foreign_assets - opening[k].foreign_assets
-        write_offs = treasury.write_offs - opening[k].write_offs
-        _note(breaches, Identity.FOREIGN_ASSETS, change - current_account - write_offs)
-        foreign_assets += treasury.foreign_assets
-        net_worth += treasury.taxes_due - treasury.debt
-    _note(breaches, Identity.TRADE, trade)
-    _note(breaches, Identity.FOREIGN_ASSETS, foreign_assets)
-    _note(breaches, Identity.NET_WORTH, net_worth)
-
-
-# National accounts, and the averages that agents look at.
+# National accounts.
 
 
 @compiled
@@ -286,3 +148,133 @@ def measure_public_finances(economy: Economy) -> None:
                 if issuer != k:
                     treasuries[k].foreign_assets += bonds[k, place, issuer]
                     treasuries[issuer].foreign_assets -= bonds[k, place, issuer]
+
+
+# Identities.
+
+
+def check_identities(economy: Economy, opening: Records, breaches: Array) -> None:
+    """Put the worst breach of each identity, as a share of the union's GDP, into `breaches`.
+
+    `opening` holds the treasuries as the period began.
+    """
+    _check_companies(economy, breaches)
+    _check_households(economy, breaches)
+    _check_nations(economy, opening, breaches)
+    breaches /= union_gdp(economy)
+
+
+def union_gdp(economy: Economy) -> float:
+    """Return the union's GDP, or public spending where that is larger, as in the first periods."""
+    return float(max(economy.countries["gdp"].sum(), economy.treasuries["spending"].sum()))
+
+
+@compiled
+def check_production(economy: Economy, breaches: Array) -> None:
+    """Note the breaches of the identities of goods and hours, before any firm exits."""
+    for k, country in enumerate(economy.countries):
+        hours = 0.0
+        for firm in economy.firms[k]:
+            if firm.alive:
+                gap = firm.opening_stock + firm.output - firm.sales - firm.stock
+                _note(breaches, Identity.STOCKS, gap * firm.price)
+                hours += firm.hours
+        for household in economy.households[k]:
+            hours -= household.hours
+            if household.hours > 1:
+                _note(breaches, Identity.HOURS, (household.hours - 1) * country.wage)
+        _note(breaches, Identity.HOURS, hours * country.wage)
+
+
+@compiled
+def _note(breaches: Array, identity: Identity, gap: float) -> None:
+    size = np.inf if np.isnan(gap) else abs(gap)
+    breaches[identity.value] = max(breaches[identity.value], size)
+
+
+@compiled
+def _check_companies(economy: Economy, breaches: Array) -> None:
+    """Check vacant places too, which must be empty."""
+    accounts, bonds = economy.ledger.accounts, economy.bonds
+    issued, loans = np.zeros(len(economy.treasuries)), 0.0
+    for k, banks in enumerate(economy.banks):
+        for firm in economy.firms[k]:
+            own = accounts[firm.account]
+            worth = own.balance + firm.stock_value - firm.loans - own.tax_due - own.dividend_due
+            _note(breaches, Identity.FIRM_EQUITY, worth - own.equity)
+            loans -= firm.loans
+        advances = economy.treasuries[k].central_bank_advances
+        for place, bank in enumerate(banks):
+            own = accounts[bank.account]
+            worth = own.balance + bank.loans - own.held - bank.advances
+            for issuer in range(len(issued)):
+                worth += bonds[k, place, issuer]
+                issued[issuer] += bonds[k, place, issuer]
+            worth = worth - own.tax_due - own.dividend_due
+            _note(breaches, Identity.BANK_EQUITY, worth - own.equity)
+            loans += bank.loans
+            advances -= bank.advances
+        _note(breaches, Identity.ADVANCES, advances)
+    _note(breaches, Identity.LOANS, loans)
+    for issuer, treasury in enumerate(economy.treasuries):
+        held = issued[issuer] + treasury.central_bank_bonds
+        _note(breaches, Identity.BONDS, held - treasury.bonds)
+        own = accounts[treasury.central_bank]
+        assets = own.balance + treasury.central_bank_bonds + treasury.central_bank_advances
+        _note(breaches, Identity.CENTRAL_BANKS, assets - own.held)
+
+
+@compiled
+def _check_households(economy: Economy, breaches: Array) -> None:
+    """Check their budgets, and that what they and others hold is what its issuers owe."""
+    accounts = economy.ledger.accounts
+    kept, owed = np.zeros(len(accounts)), np.zeros((len(economy.treasuries), 3))
+    for account in accounts[ROOT + 1 :]:
+        kept[account.keeper] += account.balance
+        owed[account.country, 0] += account.equity
+        owed[account.country, 1] += account.dividend_due
+        owed[account.country, 2] += account.tax_due
+    for number, account in enumerate(accounts):
+        _note(breaches, Identity.MONEY, kept[number] - account.held)
+    for k, households in enumerate(economy.households):
+        equity, dividends = owed[k, 0], owed[k, 1]
+        for household in households:
+            own = accounts[household.account]
+            saved = household.disposable_income - household.spent - household.invested
+            _note(breaches, Identity.HOUSEHOLD_BUDGETS, own.balance - own.opening - saved)
+            equity -= household.equity
+            dividends -= household.dividends_due
+        _note(breaches, Identity.STAKES, equity)
+        _note(breaches, Identity.ACCRUALS, accounts[economy.treasuries[k].registrar].balance)
+        _note(breaches, Identity.ACCRUALS, dividends)
+        _note(breaches, Identity.ACCRUALS, owed[k, 2] - economy.treasuries[k].taxes_due)
+
+
+@compiled
+def _check_nations(economy: Economy, opening: Records, breaches: Array) -> None:
+    _, paid, received = economy.ledger
+    trade = foreign_assets = net_worth = 0.0
+    for country in economy.countries:
+        balance = country.exports - country.imports
+        demand = country.consumption + balance + country.stock_gain
+        _note(breaches, Identity.GDP_BY_SPENDING, country.gdp - demand)
+        _note(breaches, Identity.GDP_BY_INCOME, country.gdp - country.pay - country.profits)
+        trade += balance
+        net_worth += country.wealth - country.inventories
+    for k, treasury in enumerate(economy.treasuries):
+        deficit = current_account = 0.0
+        for flow in _PUBLIC_OUTLAYS:
+            deficit += paid[k, flow.value]
+        for flow in _PUBLIC_RECEIPTS:
+            deficit -= received[k, flow.value]
+        _note(breaches, Identity.PUBLIC_DEBT, treasury.debt - opening[k].debt - deficit)
+        for flow in _CURRENT_ACCOUNT:
+            current_account += received[k, flow.value] - paid[k, flow.value]
+        change = treasury.foreign_assets - opening[k].foreign_assets
+        write_offs = treasury.write_offs - opening[k].write_offs
+        _note(breaches, Identity.FOREIGN_ASSETS, change - current_account - write_offs)
+        foreign_assets += treasury.foreign_assets
+        net_worth += treasury.taxes_due - treasury.debt
+    _note(breaches, Identity.TRADE, trade)
+    _note(breaches, Identity.FOREIGN_ASSETS, foreign_assets)
+    _note(breaches, Identity.NET_WORTH, net_worth)

@@ -1,4 +1,8 @@
-"""Households: wage claims, consumption and investment."""
+"""The rules of behaviour: households, firms, banks, central banks, governments and the Union.
+
+Each public function is one step of a period, taken by all the agents of one kind. Where agents
+meet each other is in `markets`, and how companies come and go in `entry`.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,20 @@ import numpy as np
 
 from fiscalunion.numerics import Array, compiled
 from structural.agent_based.draws import Purpose, uniform
-from structural.agent_based.markets import free_cash, retain
-from structural.agent_based.state import DUST, Economy, Firm, Flow, pay
+from structural.agent_based.state import (
+    DUST,
+    Account,
+    Economy,
+    Firm,
+    Flow,
+    Treasury,
+    free_cash,
+    pay,
+)
 
-# Households: wage claims, consumption and investment.
+_EQUAL_GAPS = 1e-12  # Output gaps that differ by less are taken as the same.
+
+# Households.
 
 
 @compiled
@@ -20,9 +34,9 @@ def revise_wage_claims(economy: Economy) -> None:
     stream = economy.streams[Purpose.WAGE_CLAIMS.value]
     p = economy.parameters[0]
     for k, country in enumerate(economy.countries):
-        chance = p.worker_raise * math.exp(-p.wage_sensitivity * country.unemployment)
+        probability = p.worker_raise * math.exp(-p.wage_sensitivity * country.unemployment)
         for household in economy.households[k]:
-            bold, change = uniform(stream) < chance, p.step * uniform(stream)
+            bold, change = uniform(stream) < probability, p.step * uniform(stream)
             full_time = household.hours > 1 - DUST
             if full_time and bold:
                 household.reservation_wage *= 1 + change
@@ -52,22 +66,22 @@ def plan_spending(economy: Economy, demand_loss: float) -> None:
             household.offer = max(0.0, desired_equity - household.equity)
 
 
-# Firms: plans, production and profits.
+# Firms.
 
 
 @compiled
-def plan(economy: Economy) -> None:
+def plan_production(economy: Economy) -> None:
     """Revise expectations, prices and wage offers, and plan output, labour and R&D (11-16)."""
     stream = economy.streams[Purpose.PLANS.value]
     p = economy.parameters[0]
     for k, country in enumerate(economy.countries):
-        chance = p.firm_raise * math.exp(-p.wage_sensitivity * country.unemployment)
+        probability = p.firm_raise * math.exp(-p.wage_sensitivity * country.unemployment)
         for firm in economy.firms[k]:
             if not firm.alive:
                 continue
             if firm.age > 0:
                 _revise_sales(firm, p.step * uniform(stream), p.step * uniform(stream))
-                _revise_wage(firm, uniform(stream) < chance, p.step * uniform(stream))
+                _revise_wage(firm, uniform(stream) < probability, p.step * uniform(stream))
             firm.age += 1
             firm.productivity = firm.next_productivity
             firm.price = max(firm.price, firm.wage / firm.productivity)
@@ -108,25 +122,6 @@ def produce(economy: Economy, supply_loss: float) -> None:
 
 
 @compiled
-def book_firm_profits(economy: Economy) -> None:
-    """Value the stock at unit cost, and set taxes and dividends by the cash flow (23-25)."""
-    accounts, payout = economy.ledger.accounts, economy.parameters[0].payout
-    for k, row in enumerate(economy.firms):
-        treasury = economy.treasuries[k]
-        for firm in row:
-            if not firm.alive:
-                continue
-            value = firm.stock * firm.wage / firm.productivity
-            firm.stock_gain, firm.stock_value = value - firm.stock_value, value
-            cash_flow = firm.revenue - firm.wage * firm.hours - firm.research - firm.interest
-            firm.profit = cash_flow + firm.stock_gain
-            retain(accounts[firm.account], treasury, firm.profit, cash_flow, payout)
-
-
-# Research and development: innovation, and imitation of the sector.
-
-
-@compiled
 def do_research(economy: Economy) -> None:
     """Spend on R&D what wages leave of the plan, and draw next period's productivity (17-21)."""
     stream = economy.streams[Purpose.RESEARCH.value]
@@ -139,18 +134,45 @@ def do_research(economy: Economy) -> None:
             firm.research = max(0.0, min(firm.research, left)) if firm.hours > 0 else 0.0
             sector = economy.sectors[k, firm.sector]
             effort = firm.research / (sector.productivity * sector.price)
-            chance = 1 - math.exp(-p.research_success * effort)
-            innovates, advance = uniform(stream) < chance, p.step * uniform(stream)
-            imitates, catch_up = uniform(stream) < chance, p.imitation_share * uniform(stream)
+            probability = 1 - math.exp(-p.research_success * effort)
+            innovates, advance = uniform(stream) < probability, p.step * uniform(stream)
+            imitates, catch_up = uniform(stream) < probability, p.imitation_share * uniform(stream)
             if innovates:
                 firm.next_productivity += advance * firm.productivity
             if imitates:
-                firm.next_productivity += catch_up * max(
-                    0.0, sector.productivity - firm.productivity
-                )
+                lag = max(0.0, sector.productivity - firm.productivity)
+                firm.next_productivity += catch_up * lag
 
 
-# Banks: advances from the central bank, and profits.
+@compiled
+def book_firm_profits(economy: Economy) -> None:
+    """Value the stock at unit cost, and set taxes and dividends by the cash flow (23-25)."""
+    accounts, payout = economy.ledger.accounts, economy.parameters[0].payout
+    for k, row in enumerate(economy.firms):
+        treasury = economy.treasuries[k]
+        for firm in row:
+            if not firm.alive:
+                continue
+            value = firm.stock * firm.wage / firm.productivity
+            firm.stock_gain, firm.stock_value = value - firm.stock_value, value
+            cash_flow = firm.revenue - firm.wage * firm.hours - firm.research - firm.interest
+            firm.profit = cash_flow + firm.stock_gain
+            _book_profit(accounts[firm.account], treasury, firm.profit, cash_flow, payout)
+
+
+@compiled
+def _book_profit(
+    company: Account, treasury: Treasury, profit: float, base: float, payout: float
+) -> None:
+    """Accrue tax and dividends on a positive `base`, and add the rest of `profit` to equity."""
+    base = max(base, 0.0)
+    company.tax_due = treasury.tax_rate * base
+    company.dividend_due = payout * (base - company.tax_due)
+    company.equity += profit - company.tax_due - company.dividend_due
+    treasury.taxes_due += company.tax_due
+
+
+# Banks.
 
 
 @compiled
@@ -183,11 +205,11 @@ def book_bank_profits(economy: Economy) -> None:
             treasury.central_bank_advances -= bank.advances
             treasury.central_bank_profit += interest
             profit = bank.profit - interest
-            retain(ledger.accounts[bank.account], treasury, profit, profit, payout)
+            _book_profit(ledger.accounts[bank.account], treasury, profit, profit, payout)
             bank.advances = bank.profit = 0.0
 
 
-# Central banks: the Union's sets the policy rate, and each hands its profit to its treasury.
+# Central banks.
 
 
 @compiled
@@ -207,18 +229,13 @@ def set_policy_rate(economy: Economy) -> None:
 @compiled
 def remit_profits(economy: Economy) -> None:
     """Pay each treasury the interest that its central bank earned."""
+    ledger = economy.ledger
     for treasury in economy.treasuries:
         profit, treasury.central_bank_profit = treasury.central_bank_profit, 0.0
-        pay(
-            economy.ledger,
-            treasury.central_bank,
-            treasury.account,
-            profit,
-            Flow.CENTRAL_BANK_PROFIT,
-        )
+        pay(ledger, treasury.central_bank, treasury.account, profit, Flow.CENTRAL_BANK_PROFIT)
 
 
-# National governments: spending, tax rates, and the payments that follow from them.
+# National governments.
 
 
 @compiled
@@ -236,10 +253,8 @@ def set_budgets(economy: Economy, alpha: float) -> None:
         if alpha != union.alpha:
             treasury.spending = max(0.0, treasury.spending - (alpha - union.alpha) * gdp)
             treasury.ceded = alpha * gdp / level
-        spending_change, tax_change = (
-            p.fiscal_step * uniform(stream),
-            p.fiscal_step * uniform(stream),
-        )
+        spending_change = p.fiscal_step * uniform(stream)
+        tax_change = p.fiscal_step * uniform(stream)
         if union.period < p.frozen_periods or gdp == 0:
             continue
 
@@ -274,14 +289,11 @@ def tax_and_transfer(economy: Economy) -> None:
             household.disposable_income = household.income - tax + transfer
 
 
-# The Union's budget: contributions, the size of the pot, and who gets it.
-
-
-_EQUAL_GAPS = 1e-12
+# The Union's budget.
 
 
 @compiled
-def set_budget(economy: Economy, alpha: float, borrows: bool) -> None:
+def set_union_budget(economy: Economy, alpha: float, borrows: bool) -> None:
     """Collect `alpha` of last period's GDP, and size the pot.
 
     A Union that may borrow moves it towards `alpha` of potential GDP, as far as its deficit
@@ -292,15 +304,9 @@ def set_budget(economy: Economy, alpha: float, borrows: bool) -> None:
     budget.contribution = desired = 0.0
     for k, country in enumerate(economy.countries):
         treasury = economy.treasuries[k]
-        treasury.contribution = alpha * max(country.gdp, 0.0)
-        pay(
-            economy.ledger,
-            treasury.account,
-            budget.account,
-            treasury.contribution,
-            Flow.CONTRIBUTION,
-        )
-        budget.contribution += treasury.contribution
+        due = treasury.contribution = alpha * max(country.gdp, 0.0)
+        pay(economy.ledger, treasury.account, budget.account, due, Flow.CONTRIBUTION)
+        budget.contribution += due
         desired += alpha * p.households * country.price * country.productivity
     change = p.fiscal_step * uniform(economy.streams[Purpose.UNION.value])
     if not borrows or alpha != union.alpha or budget.spending == 0:
@@ -321,10 +327,8 @@ def pay_grants(economy: Economy, recent_output: Array) -> None:
     ledger, budget = economy.ledger, economy.treasuries[-1]
     if budget.spending == 0:
         return
-    weight, shares = (
-        economy.parameters[0].redistribution,
-        cyclical_shares(output_gaps(recent_output)),
-    )
+    weight = economy.parameters[0].redistribution
+    shares = cyclical_shares(output_gaps(recent_output))
     for k, row in enumerate(economy.households):
         share = shares[k]
         if budget.contribution > 0:

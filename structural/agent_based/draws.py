@@ -65,7 +65,7 @@ def draw_next(pool: IntArray, size: int, drawn: int, stream: Stream) -> int:
 
 
 @compiled
-def draw_to_front(pool: IntArray, size: int, count: int, stream: Stream) -> int:
+def sample(pool: IntArray, size: int, count: int, stream: Stream) -> int:
     """Move a random `count` of the first `size` items to the front, and return how many."""
     count = min(count, size)
     for place in range(count):
@@ -79,5 +79,5 @@ def shuffled(size: int, stream: Stream) -> IntArray:
     order = np.empty(size, np.int64)
     for place in range(size):
         order[place] = place
-    draw_to_front(order, size, size, stream)
+    sample(order, size, size, stream)
     return order

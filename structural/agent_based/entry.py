@@ -1,22 +1,20 @@
-"""Entry: households pool their savings to found firms and banks (section 3.1.6)."""
+"""Exit and entry of firms and banks (section 3.1.6).
+
+Companies that fail are wound up, and their owners get what is left. Households then pool their
+savings to found new ones, whose traits are drawn from the range of the incumbents'.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
 
 from fiscalunion.numerics import Array, IntArray, compiled
-from structural.agent_based import state
 from structural.agent_based.draws import Purpose, Stream, shuffled, uniform
-from structural.agent_based.markets import free_cash
-from structural.agent_based.parameters import Parameters
 from structural.agent_based.state import (
     LOCAL,
-    ROOT,
     TRADABLE,
-    Account,
     Country,
     Economy,
     Firm,
@@ -25,289 +23,17 @@ from structural.agent_based.state import (
     Records,
     Sector,
     Treasury,
+    free_cash,
     layout,
     move_account,
     pay,
+    with_room,
 )
-
-# The economy before its first period, and making room as companies multiply.
-
-
-_FIRST_PLACES = 4
-
-
-def empty_economy(parameters: Parameters, rng: np.random.Generator) -> Economy:
-    """Return households and public bodies with empty balance sheets, and no companies."""
-    countries, size = parameters.countries, parameters.households
-    treasuries = _treasuries(parameters)
-
-    households = np.zeros((countries, size), layout(state.Household))
-    households["account"] = 3 * len(treasuries) + np.arange(households.size).reshape(-1, size)
-    households["country"] = np.arange(countries)[:, None]
-    taste = rng.uniform(0, 2 * np.pi, households.shape)
-    households["taste_x"], households["taste_y"] = np.cos(taste), np.sin(taste)
-    households["reservation_wage"] = 1.0
-
-    accounts = np.zeros(3 * len(treasuries) + households.size, layout(Account))
-    for body in ("central_bank", "account", "registrar"):
-        accounts["country"][treasuries[body]] = np.arange(countries + 1)
-    for body in ("account", "registrar"):
-        accounts["keeper"][treasuries[body]] = treasuries["central_bank"]
-    accounts["country"][households["account"]] = households["country"]
-    accounts["keeper"][households["account"]] = treasuries["central_bank"][:-1, None]
-
-    sectors = np.ones((countries, 2), layout(state.Sector))
-    aggregates = np.zeros(countries, layout(state.Country))
-    for name in ("price", "productivity", "wage", "unemployment"):
-        aggregates[name] = 1.0
-    journal = np.zeros((countries + 1, len(Flow)))
-    economy = Economy(
-        parameters=np.array([dataclasses.astuple(parameters)], layout(Parameters)),
-        union=np.array([(0, parameters.neutral_rate, 0.0, 0)], layout(state.Union)),
-        streams=np.zeros(len(Purpose), layout(Stream)),
-        ledger=Ledger(accounts, journal, journal.copy()),
-        households=households,
-        firms=np.zeros((countries, 0), layout(state.Firm)),
-        banks=np.zeros((countries, 0), layout(state.Bank)),
-        stakes=np.zeros(0, layout(state.Stake)),
-        bonds=np.zeros((countries, 0, countries + 1)),
-        treasuries=treasuries,
-        sectors=sectors,
-        countries=aggregates,
-    )
-    return with_room(economy)
-
-
-def with_room(economy: Economy) -> Economy:
-    """Return the economy with room in every country for one more firm or bank and its owners."""
-    ledger, firms, banks, stakes = economy.ledger, economy.firms, economy.banks, economy.stakes
-    if firms["alive"].all(axis=1).any():
-        firms, ledger = _more_places(firms, ledger)
-    if banks["alive"].all(axis=1).any():
-        banks, ledger = _more_places(banks, ledger)
-    if economy.union[0]["stakes_used"] + economy.households.shape[1] > len(stakes):
-        stakes, used = _packed(stakes, ledger.accounts, economy.households.size)
-        economy.union[0]["stakes_used"] = used
-    bonds = _widened(economy.bonds, banks.shape[1])
-    return economy._replace(ledger=ledger, firms=firms, banks=banks, stakes=stakes, bonds=bonds)
-
-
-def _treasuries(parameters: Parameters) -> Records:
-    count = parameters.countries + 1
-    treasuries = np.zeros(count, layout(state.Treasury))
-    treasuries["central_bank"] = [*range(1, count), ROOT]
-    treasuries["account"] = count + np.arange(count)
-    treasuries["registrar"] = 2 * count + np.arange(count)
-    treasuries["spending"][:-1] = parameters.real_spending * parameters.households
-    treasuries["next_tax_rate"][:-1] = parameters.first_tax_rate
-    treasuries["bond_rate"] = parameters.first_bond_rate
-    return treasuries
-
-
-def _more_places(companies: Records, ledger: Ledger) -> tuple[Records, Ledger]:
-    """Add vacant places to each country's row, and an account for each place."""
-    countries, places = companies.shape
-    companies = _widened(companies, places + max(_FIRST_PLACES, places // 4))
-    added = companies[:, places:]
-    added["country"] = np.arange(countries)[:, None]
-    added["account"] = len(ledger.accounts) + np.arange(added.size).reshape(added.shape)
-    accounts = _widened(ledger.accounts[None], len(ledger.accounts) + added.size)[0]
-    accounts["country"][added["account"]] = added["country"]
-    return companies, ledger._replace(accounts=accounts)
-
-
-def _packed(stakes: Records, accounts: Records, spare: int) -> tuple[Records, int]:
-    """Drop the stakes of closed companies. Returns a table with room to spare, and its use."""
-    first, last = accounts["first_stake"], accounts["last_stake"]
-    counts = last - first
-    ends = counts.cumsum()
-    used = int(ends[-1])
-    packed = np.zeros(2 * used + spare, stakes.dtype)
-    packed[:used] = stakes[np.arange(used) + np.repeat(last - ends, counts)]
-    first[:], last[:] = ends - counts, ends
-    return packed, used
-
-
-def _widened(rows: Records, width: int) -> Records:
-    wider = np.zeros((rows.shape[0], width, *rows.shape[2:]), rows.dtype)
-    wider[:, : rows.shape[1]] = rows
-    return wider
-
-
-# Entry: households pool their savings to found firms and banks (section 3.1.6).
-
 
 _BANK = 2  # The third kind of company, after the two sectors.
 
 
-class Incumbents:
-    """A country's companies of one kind: their number and worth, and the range of each trait."""
-
-    count: int
-    equity: float
-    least_equity: float
-    most_equity: float
-    least_productivity: float
-    most_productivity: float
-    least_sales: float
-    most_sales: float
-
-
-_INCUMBENTS = layout(Incumbents)
-
-
-def found_companies(economy: Economy) -> Economy:
-    """Found companies while funds last. Returns the economy, in larger arrays if need be."""
-    country = 0
-    while (country := _enter(economy, country, _median_firms(economy))) >= 0:
-        economy = with_room(economy)
-    return economy
-
-
-def _median_firms(economy: Economy) -> Array:
-    """Return the equity of each country's median firm, or infinity where it has none."""
-    alive = economy.firms["alive"]
-    equity = np.where(alive, economy.ledger.accounts["equity"][economy.firms["account"]], np.inf)
-    equity.sort(axis=1)
-    median: Array = equity[np.arange(len(alive)), alive.sum(axis=1) // 2]
-    return median
-
-
-@compiled
-def _enter(economy: Economy, first: int, median_firms: Array) -> int:
-    """Go through the countries from `first`. Returns the one that ran out of room, or -1."""
-    stream = economy.streams[Purpose.ENTRY.value]
-    p, accounts = economy.parameters[0], economy.ledger.accounts
-    for k in range(first, len(economy.countries)):
-        country, firms, banks = economy.countries[k], economy.firms[k], economy.banks[k]
-        incumbents = _survey(accounts, firms, banks)
-        investors, funds = shuffled(p.households, stream), 0.0
-        for household in economy.households[k]:
-            offer = min(household.offer, accounts[household.account].balance)
-            household.offer = offer if offer >= p.min_investment * country.wage else 0.0
-            funds += household.offer
-        firm_place = bank_place = turn = 0
-        while True:
-            while firm_place < len(firms) and firms[firm_place].alive:
-                firm_place += 1
-            while bank_place < len(banks) and banks[bank_place].alive:
-                bank_place += 1
-            no_stakes = economy.union[0].stakes_used + p.households > len(economy.stakes)
-            if firm_place == len(firms) or bank_place == len(banks) or no_stakes:
-                return k
-
-            kind = TRADABLE if uniform(stream) < p.tradable_share else LOCAL
-            if _needs_bank(incumbents, p.bank_share, p.bank_needs_both):
-                kind = _BANK
-            peers = incumbents[kind]
-            equity = _between(peers.least_equity, peers.most_equity, uniform(stream))
-            if peers.most_equity == 0:
-                equity = p.first_equity * country.wage * (p.bank_size if kind == _BANK else 1)
-            elif kind == _BANK and median_firms[k] < math.inf:
-                equity = max(equity, p.bank_size * median_firms[k])
-            if not 0 < equity <= funds:
-                break
-
-            if kind == _BANK:
-                company = banks[bank_place].account
-                banks[bank_place].alive = accounts[company].is_bank = True
-            else:
-                company = firms[firm_place].account
-                firms[firm_place].sector = kind
-                _start_firm(
-                    firms[firm_place], equity, peers, economy.sectors[k, kind], country, stream
-                )
-            move_account(accounts, company, economy.treasuries[k].central_bank)
-            turn = _subscribe(economy, k, company, equity, investors[turn:]) + turn
-            funds -= equity
-            peers.count += 1
-            peers.equity += equity
-    return -1
-
-
-@compiled
-def _survey(accounts: Records, firms: Records, banks: Records) -> Records:
-    incumbents = np.zeros(3, _INCUMBENTS)
-    for firm in firms:
-        if firm.alive:
-            equity = accounts[firm.account].equity
-            _count(incumbents[firm.sector], equity, firm.next_productivity, firm.expected_sales)
-    for bank in banks:
-        if bank.alive:
-            _count(incumbents[_BANK], accounts[bank.account].equity, 0.0, 0.0)
-    return incumbents
-
-
-@compiled
-def _count(peers: Incumbents, equity: float, productivity: float, sales: float) -> None:
-    if peers.count == 0:
-        peers.least_equity, peers.least_productivity, peers.least_sales = (
-            equity,
-            productivity,
-            sales,
-        )
-    peers.count += 1
-    peers.equity += equity
-    peers.least_equity = min(peers.least_equity, equity)
-    peers.most_equity = max(peers.most_equity, equity)
-    peers.least_productivity = min(peers.least_productivity, productivity)
-    peers.most_productivity = max(peers.most_productivity, productivity)
-    peers.least_sales = min(peers.least_sales, sales)
-    peers.most_sales = max(peers.most_sales, sales)
-
-
-@compiled
-def _needs_bank(incumbents: Records, share: float, needs_both: bool) -> bool:
-    local, tradable, banks = incumbents[LOCAL], incumbents[TRADABLE], incumbents[_BANK]
-    few = banks.count < share * (local.count + tradable.count)
-    small = banks.equity < share * (local.equity + tradable.equity)
-    return bool((few and small) if needs_both else (few or small))
-
-
-@compiled
-def _between(least: float, most: float, draw: float) -> float:
-    return least + draw * (most - least)
-
-
-@compiled
-def _start_firm(
-    firm: Firm, equity: float, peers: Incumbents, sector: Sector, country: Country, stream: Stream
-) -> None:
-    angle = 2 * math.pi * uniform(stream)
-    firm.variety_x, firm.variety_y = math.cos(angle), math.sin(angle)
-    firm.alive, firm.age, firm.price, firm.wage = True, 0, sector.price, sector.wage
-    productivity = _between(peers.least_productivity, peers.most_productivity, uniform(stream))
-    sales = _between(peers.least_sales, peers.most_sales, uniform(stream))
-    if peers.most_equity == 0:
-        productivity, sales, firm.wage = country.productivity, math.inf, country.wage
-    firm.productivity = firm.next_productivity = productivity
-    firm.expected_sales = min(sales, equity / firm.wage * productivity)
-    firm.opening_stock = firm.output = firm.sales = firm.hours = 0.0
-
-
-@compiled
-def _subscribe(economy: Economy, k: int, company: int, equity: float, investors: IntArray) -> int:
-    """Take offers in turn until `equity` is raised. Returns how many investors are spent."""
-    ledger, union, missing, spent = economy.ledger, economy.union[0], equity, 0
-    account = ledger.accounts[company]
-    account.equity, account.first_stake = equity, union.stakes_used
-    while missing > 0 and spent < len(investors):
-        owner = economy.households[k, investors[spent]]
-        amount = min(owner.offer, missing)
-        if amount > 0:
-            pay(ledger, owner.account, company, amount, Flow.EQUITY)
-            owner.offer -= amount
-            owner.invested += amount
-            missing -= amount
-            stake = economy.stakes[union.stakes_used]
-            stake.owner, stake.share = investors[spent], amount / equity
-            union.stakes_used += 1
-        spent += owner.offer == 0
-    account.last_stake = union.stakes_used
-    return spent
-
-
-# Exit of firms and banks.
+# Exit.
 
 
 @compiled
@@ -373,3 +99,170 @@ def repay_owners(economy: Economy) -> None:
             pay(ledger, number, owner.account, proceeds, Flow.EQUITY)
             owner.invested -= proceeds
         company.equity, company.last_stake, company.closing = 0.0, company.first_stake, False
+
+
+# Entry.
+
+
+class _Incumbents:
+    """A country's companies of one kind: their number and worth, and the range of each trait."""
+
+    count: int
+    equity: float
+    least_equity: float
+    most_equity: float
+    least_productivity: float
+    most_productivity: float
+    least_sales: float
+    most_sales: float
+
+
+_INCUMBENTS = layout(_Incumbents)
+
+
+def found_companies(economy: Economy) -> Economy:
+    """Found companies while funds last. Returns the economy, in larger arrays if need be."""
+    country = 0
+    while (country := _enter(economy, country, _median_firms(economy))) >= 0:
+        economy = with_room(economy)
+    return economy
+
+
+def _median_firms(economy: Economy) -> Array:
+    """Return the equity of each country's median firm, or infinity where it has none."""
+    alive = economy.firms["alive"]
+    equity = np.where(alive, economy.ledger.accounts["equity"][economy.firms["account"]], np.inf)
+    equity.sort(axis=1)
+    median: Array = equity[np.arange(len(alive)), alive.sum(axis=1) // 2]
+    return median
+
+
+@compiled
+def _enter(economy: Economy, first: int, median_firms: Array) -> int:
+    """Go through the countries from `first`. Returns the one that ran out of room, or -1."""
+    stream = economy.streams[Purpose.ENTRY.value]
+    p, accounts = economy.parameters[0], economy.ledger.accounts
+    for k in range(first, len(economy.countries)):
+        country, firms, banks = economy.countries[k], economy.firms[k], economy.banks[k]
+        incumbents = _incumbents(accounts, firms, banks)
+        investors, funds = shuffled(p.households, stream), 0.0
+        for household in economy.households[k]:
+            offer = min(household.offer, accounts[household.account].balance)
+            household.offer = offer if offer >= p.min_investment * country.wage else 0.0
+            funds += household.offer
+        firm_place = bank_place = turn = 0
+        while True:
+            while firm_place < len(firms) and firms[firm_place].alive:
+                firm_place += 1
+            while bank_place < len(banks) and banks[bank_place].alive:
+                bank_place += 1
+            no_stakes = economy.union[0].stakes_used + p.households > len(economy.stakes)
+            if firm_place == len(firms) or bank_place == len(banks) or no_stakes:
+                return k
+
+            kind = TRADABLE if uniform(stream) < p.tradable_share else LOCAL
+            if _needs_bank(incumbents, p.bank_share, p.bank_needs_both):
+                kind = _BANK
+            peers = incumbents[kind]
+            equity = _between(peers.least_equity, peers.most_equity, uniform(stream))
+            if peers.most_equity == 0:
+                equity = p.first_equity * country.wage * (p.bank_size if kind == _BANK else 1)
+            elif kind == _BANK and median_firms[k] < math.inf:
+                equity = max(equity, p.bank_size * median_firms[k])
+            if not 0 < equity <= funds:
+                break
+
+            if kind == _BANK:
+                company = banks[bank_place].account
+                banks[bank_place].alive = accounts[company].is_bank = True
+            else:
+                firm = firms[firm_place]
+                company, firm.sector = firm.account, kind
+                _start_firm(firm, equity, peers, economy.sectors[k, kind], country, stream)
+            move_account(accounts, company, economy.treasuries[k].central_bank)
+            turn = _subscribe(economy, k, company, equity, investors[turn:]) + turn
+            funds -= equity
+            peers.count += 1
+            peers.equity += equity
+    return -1
+
+
+@compiled
+def _incumbents(accounts: Records, firms: Records, banks: Records) -> Records:
+    incumbents = np.zeros(3, _INCUMBENTS)
+    for firm in firms:
+        if firm.alive:
+            equity = accounts[firm.account].equity
+            _add_incumbent(
+                incumbents[firm.sector], equity, firm.next_productivity, firm.expected_sales
+            )
+    for bank in banks:
+        if bank.alive:
+            _add_incumbent(incumbents[_BANK], accounts[bank.account].equity, 0.0, 0.0)
+    return incumbents
+
+
+@compiled
+def _add_incumbent(peers: _Incumbents, equity: float, productivity: float, sales: float) -> None:
+    if peers.count == 0:
+        peers.least_equity = equity
+        peers.least_productivity, peers.least_sales = productivity, sales
+    peers.count += 1
+    peers.equity += equity
+    peers.least_equity = min(peers.least_equity, equity)
+    peers.most_equity = max(peers.most_equity, equity)
+    peers.least_productivity = min(peers.least_productivity, productivity)
+    peers.most_productivity = max(peers.most_productivity, productivity)
+    peers.least_sales = min(peers.least_sales, sales)
+    peers.most_sales = max(peers.most_sales, sales)
+
+
+@compiled
+def _needs_bank(incumbents: Records, share: float, needs_both: bool) -> bool:
+    local, tradable, banks = incumbents[LOCAL], incumbents[TRADABLE], incumbents[_BANK]
+    few = banks.count < share * (local.count + tradable.count)
+    small = banks.equity < share * (local.equity + tradable.equity)
+    return bool((few and small) if needs_both else (few or small))
+
+
+@compiled
+def _between(least: float, most: float, draw: float) -> float:
+    return least + draw * (most - least)
+
+
+@compiled
+def _start_firm(
+    firm: Firm, equity: float, peers: _Incumbents, sector: Sector, country: Country, stream: Stream
+) -> None:
+    angle = 2 * math.pi * uniform(stream)
+    firm.variety_x, firm.variety_y = math.cos(angle), math.sin(angle)
+    firm.alive, firm.age, firm.price, firm.wage = True, 0, sector.price, sector.wage
+    productivity = _between(peers.least_productivity, peers.most_productivity, uniform(stream))
+    sales = _between(peers.least_sales, peers.most_sales, uniform(stream))
+    if peers.most_equity == 0:
+        productivity, sales, firm.wage = country.productivity, math.inf, country.wage
+    firm.productivity = firm.next_productivity = productivity
+    firm.expected_sales = min(sales, equity / firm.wage * productivity)
+    firm.opening_stock = firm.output = firm.sales = firm.hours = 0.0
+
+
+@compiled
+def _subscribe(economy: Economy, k: int, company: int, equity: float, investors: IntArray) -> int:
+    """Take offers in turn until `equity` is raised. Returns how many investors are spent."""
+    ledger, union, missing, spent = economy.ledger, economy.union[0], equity, 0
+    account = ledger.accounts[company]
+    account.equity, account.first_stake = equity, union.stakes_used
+    while missing > 0 and spent < len(investors):
+        owner = economy.households[k, investors[spent]]
+        amount = min(owner.offer, missing)
+        if amount > 0:
+            pay(ledger, owner.account, company, amount, Flow.EQUITY)
+            owner.offer -= amount
+            owner.invested += amount
+            missing -= amount
+            stake = economy.stakes[union.stakes_used]
+            stake.owner, stake.share = investors[spent], amount / equity
+            union.stakes_used += 1
+        spent += owner.offer == 0
+    account.last_stake = union.stakes_used
+    return spent

@@ -1,4 +1,9 @@
-"""The national labour markets. Jobs last one period."""
+"""The markets in which agents meet: credit, labour, goods, deposits, public bonds and equity.
+
+Credit, bonds and tradable goods are traded across the union, and the rest within each country.
+Loans, jobs and bonds last one period, and every bank pays the same rate on deposits. Matching is
+decentralised: agents come in random order, and each samples a few partners.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +12,27 @@ import math
 import numpy as np
 
 from fiscalunion.numerics import IntArray, compiled
-from structural.agent_based.draws import (
-    Purpose,
-    Stream,
-    draw_next,
-    draw_to_front,
-    shuffled,
-    uniform,
-)
+from structural.agent_based.draws import Purpose, Stream, draw_next, sample, shuffled, uniform
 from structural.agent_based.parameters import Parameters
 from structural.agent_based.state import (
     DUST,
     LOCAL,
     TRADABLE,
-    Account,
     Economy,
     Flow,
     Ledger,
     Records,
     Treasury,
+    free_cash,
     layout,
     move_account,
     pay,
 )
 
-# The union-wide credit market. Loans last one period.
+# Credit.
 
 
-class Loan:
+class _Loan:
     """A contract. Firms and banks are numbered through the union, row after row."""
 
     firm: int
@@ -43,13 +41,7 @@ class Loan:
     rate: float
 
 
-_LOAN = layout(Loan)
-
-
-@compiled
-def free_cash(account: Account) -> float:
-    """Return a company's money that is not owed to the government or to its owners."""
-    return account.balance - account.tax_due - account.dividend_due
+_LOAN = layout(_Loan)
 
 
 @compiled
@@ -72,19 +64,19 @@ def lend(economy: Economy) -> Records:
             applicants += needs[place] > 0
     # Each loan satisfies its firm or exhausts its bank.
     loans, count = np.empty(applicants + size, _LOAN), 0
-    for turn in range(draw_to_front(borrowers, applicants, applicants, stream)):
+    for turn in range(sample(borrowers, applicants, applicants, stream)):
         place = borrowers[turn]
         firm, need = firms[place], needs[place]
         leverage = need / ledger.accounts[firm.account].equity
         rate = p.spread * leverage + policy_rate
         if firm.price <= (1 + rate) * firm.wage / firm.productivity:
             continue
-        chance = math.exp(-p.loan_caution * leverage)
+        probability = math.exp(-p.loan_caution * leverage)
         for asked in range(min(p.banks_asked, size)):
             if need <= 0:
                 break
             bank = banks[draw_next(lenders, size, asked, stream)]
-            if uniform(stream) >= chance:
+            if uniform(stream) >= probability:
                 continue
             limit = p.credit_multiple * ledger.accounts[bank.account].equity
             if bank.loans >= limit:
@@ -101,7 +93,7 @@ def lend(economy: Economy) -> Records:
 
 
 @compiled
-def repay(economy: Economy, loans: Records) -> None:
+def repay_loans(economy: Economy, loans: Records) -> None:
     """Repay loans with interest. A firm that cannot shares its cash pro rata, and defaults."""
     ledger, treasuries = economy.ledger, economy.treasuries
     firms, banks = economy.firms.reshape(-1), economy.banks.reshape(-1)
@@ -126,10 +118,10 @@ def repay(economy: Economy, loans: Records) -> None:
         treasuries[bank.country].write_offs -= lost
 
 
-# The national labour markets. Jobs last one period.
+# Labour.
 
 
-class Job:
+class _Job:
     """Hours that a worker sells to a firm. Both are numbered within their country."""
 
     country: int
@@ -138,7 +130,7 @@ class Job:
     hours: float
 
 
-_JOB = layout(Job)
+_JOB = layout(_Job)
 
 
 @compiled
@@ -157,15 +149,12 @@ def hire(economy: Economy) -> Records:
                 affordable = max(0.0, free_cash(accounts[firm.account])) / firm.wage
                 firm.labour_demand = min(firm.labour_demand, affordable)
                 if firm.labour_demand > DUST:
-                    hiring[size], vacancies[place], wages[place] = (
-                        place,
-                        firm.labour_demand,
-                        firm.wage,
-                    )
+                    hiring[size] = place
+                    vacancies[place], wages[place] = firm.labour_demand, firm.wage
                     size += 1
         for number in shuffled(len(workers), stream):
             worker = workers[number]
-            sampled = draw_to_front(hiring, size, partners, stream)
+            sampled = sample(hiring, size, partners, stream)
             while sampled > 0 and worker.hours < 1 - DUST:
                 best, best_wage = 0, 0.0
                 for other in range(sampled):
@@ -199,7 +188,7 @@ def pay_workers(economy: Economy, jobs: Records) -> None:
         worker.income += amount
 
 
-# The goods markets: one union-wide for tradables, and one in each country for the rest.
+# Goods.
 
 
 _LEAST_DISTANCE = 1e-9
@@ -211,13 +200,13 @@ def trade(economy: Economy) -> None:
     stream = economy.streams[Purpose.GOODS.value]
     p, ledger = economy.parameters[0], economy.ledger
     households, firms = economy.households, economy.firms
-    _clear(ledger, households.reshape(-1), firms.reshape(-1), np.int64(TRADABLE), p, stream)
+    _match(ledger, households.reshape(-1), firms.reshape(-1), np.int64(TRADABLE), p, stream)
     for k in range(len(households)):
-        _clear(ledger, households[k], firms[k], np.int64(LOCAL), p, stream)
+        _match(ledger, households[k], firms[k], np.int64(LOCAL), p, stream)
 
 
 @compiled
-def _clear(
+def _match(
     ledger: Ledger, buyers: Records, firms: Records, sector: np.int64, p: Parameters, stream: Stream
 ) -> None:
     """Let each buyer sample firms with stock, and buy down the ranking (7).
@@ -236,7 +225,7 @@ def _clear(
             offers[place, 2] = (firm.price / firms[selling[0]].price) ** (2 / p.variety)
     for number in shuffled(len(buyers), stream):
         buyer = buyers[number]
-        sampled, money = draw_to_front(selling, size, p.partners, stream), share * buyer.budget
+        sampled, money = sample(selling, size, p.partners, stream), share * buyer.budget
         for other in range(sampled):
             place = selling[other]
             cosine = buyer.taste_x * offers[place, 0] + buyer.taste_y * offers[place, 1]
@@ -264,7 +253,7 @@ def _clear(
                 buyer.imports += cost
 
 
-# The national deposit markets. Every bank pays the same rate.
+# Deposits.
 
 
 @compiled
@@ -275,12 +264,12 @@ def pay_interest(economy: Economy) -> None:
     costs = np.zeros(len(ledger.accounts))
     for k, banks in enumerate(economy.banks):
         for household in economy.households[k]:
-            interest = _credit(ledger, household.account, rate)
+            interest = _credit_interest(ledger, household.account, rate)
             household.income += interest
             costs[ledger.accounts[household.account].keeper] += interest
         for firm in economy.firms[k]:
             if firm.alive:
-                interest = _credit(ledger, firm.account, rate)
+                interest = _credit_interest(ledger, firm.account, rate)
                 firm.interest -= interest
                 costs[ledger.accounts[firm.account].keeper] += interest
         for bank in banks:
@@ -288,7 +277,7 @@ def pay_interest(economy: Economy) -> None:
 
 
 @compiled
-def _credit(ledger: Ledger, depositor: int, rate: float) -> float:
+def _credit_interest(ledger: Ledger, depositor: int, rate: float) -> float:
     account = ledger.accounts[depositor]
     interest = rate * account.opening * ledger.accounts[account.keeper].is_bank
     pay(ledger, account.keeper, depositor, interest, Flow.DEPOSIT_INTEREST)
@@ -321,27 +310,27 @@ def _open_account(accounts: Records, depositor: int, choices: IntArray, stream: 
     move_account(accounts, depositor, choices[int(uniform(stream) * len(choices))])
 
 
-# The union-wide market for public bonds, which last one period.
+# Public bonds.
 
 
 @compiled
-def redeem(economy: Economy) -> None:
+def redeem_bonds(economy: Economy) -> None:
     """Repay all bonds with interest."""
     ledger, bonds = economy.ledger, economy.bonds
     for k, row in enumerate(economy.banks):
         for place, bank in enumerate(row):
             for issuer, treasury in enumerate(economy.treasuries):
                 if bonds[k, place, issuer] > 0:
-                    bank.profit += _repay(ledger, treasury, bank.account, bonds[k, place, issuer])
+                    bank.profit += _redeem(ledger, treasury, bank.account, bonds[k, place, issuer])
                     bonds[k, place, issuer] = 0.0
     for treasury in economy.treasuries:
         held = treasury.central_bank_bonds
-        treasury.central_bank_profit += _repay(ledger, treasury, treasury.central_bank, held)
+        treasury.central_bank_profit += _redeem(ledger, treasury, treasury.central_bank, held)
         treasury.bonds = treasury.central_bank_bonds = 0.0
 
 
 @compiled
-def _repay(ledger: Ledger, treasury: Treasury, holder: int, amount: float) -> float:
+def _redeem(ledger: Ledger, treasury: Treasury, holder: int, amount: float) -> float:
     interest = treasury.bond_rate * amount
     pay(ledger, treasury.account, holder, amount, Flow.PRINCIPAL)
     pay(ledger, treasury.account, holder, interest, Flow.BOND_INTEREST)
@@ -349,7 +338,7 @@ def _repay(ledger: Ledger, treasury: Treasury, holder: int, amount: float) -> fl
 
 
 @compiled
-def announce(economy: Economy, union_borrows: bool) -> None:
+def announce_bonds(economy: Economy, union_borrows: bool) -> None:
     """Size each issue to cover the treasury's overdraft, and price it by its debt (38)."""
     p, union, countries = economy.parameters[0], economy.union[0], economy.countries
     gdp = np.zeros(len(economy.treasuries))
@@ -365,7 +354,7 @@ def announce(economy: Economy, union_borrows: bool) -> None:
 
 
 @compiled
-def sell(economy: Economy) -> None:
+def sell_bonds(economy: Economy) -> None:
     """Offer each tranche to the banks with spare reserves (28). Central banks take the rest."""
     stream = economy.streams[Purpose.BONDS.value]
     p, ledger, treasuries = economy.parameters[0], economy.ledger, economy.treasuries
@@ -381,11 +370,14 @@ def sell(economy: Economy) -> None:
     for tranche in shuffled(len(treasuries) * p.tranches, stream):
         issuer = tranche // p.tranches
         treasury = treasuries[issuer]
-        left, chance = treasury.bonds / p.tranches, math.exp(-p.bond_caution * treasury.debt_ratio)
+        left, probability = (
+            treasury.bonds / p.tranches,
+            math.exp(-p.bond_caution * treasury.debt_ratio),
+        )
         asked = 0
         while left > 0 and asked < size:
             number = draw_next(buyers, size, asked, stream)
-            if uniform(stream) < chance:
+            if uniform(stream) < probability:
                 amount = min(left, spare[number])
                 pay(ledger, banks[number].account, treasury.account, amount, Flow.PRINCIPAL)
                 bonds[number, issuer] += amount
@@ -402,17 +394,7 @@ def sell(economy: Economy) -> None:
         pay(ledger, treasury.central_bank, treasury.account, unsold, Flow.PRINCIPAL)
 
 
-# Ownership of firms and banks: profits, dividends and the value of stakes.
-
-
-@compiled
-def retain(company: Account, treasury: Treasury, profit: float, base: float, payout: float) -> None:
-    """Accrue tax and dividends on a positive `base`, and add the rest of `profit` to equity."""
-    base = max(base, 0.0)
-    company.tax_due = treasury.tax_rate * base
-    company.dividend_due = payout * (base - company.tax_due)
-    company.equity += profit - company.tax_due - company.dividend_due
-    treasury.taxes_due += company.tax_due
+# Equity.
 
 
 @compiled

@@ -1,4 +1,7 @@
-"""The model's parameters: the paper's Table 1, and the choices that the paper leaves open."""
+"""What a run is given: the model's parameters, the Union's budget, and a shock.
+
+The parameters are the paper's Table 1, and the choices that the paper leaves open.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,12 @@ from typing import Any
 
 from fiscalunion.errors import InputError, check_count, replace_known, unknown_name
 
-# The model's parameters: the paper's Table 1, and the choices that the paper leaves open.
-
-
 MAX_COUNTRIES = 100
-MAX_HOUSEHOLDS = 1_000_000
+_MAX_HOUSEHOLDS = 1_000_000
+MAX_PERIODS = 10_000
+_MAX_ALPHA = 0.3
+_SCHEMES = ("none", "iftu", "ffftu")
+_SHOCKS = ("none", "demand", "supply")
 
 
 def _within(default: float, least: float, most: float) -> Any:
@@ -24,12 +28,82 @@ def _within(default: float, least: float, most: float) -> Any:
 class Parameters:
     """Parameters of the agent-based union. Rates are fractions per quarter.
 
-    The manual's page on the model gives each one's symbol and meaning. Those from
-    `bound_by_potential` on have no value or no explanation in the paper.
+    Those from `bound_by_potential` on have no value or no explanation in the paper. The manual's
+    page on the model gives the paper's symbols.
+
+    Attributes
+    ----------
+    countries, households
+        The number of countries, and of households in each.
+    partners
+        Employers or sellers that a household samples.
+    step, fiscal_step
+        The largest relative revision in a period, by a private agent and by a government.
+    wage_sensitivity
+        The response of wage revisions to unemployment.
+    worker_raise, firm_raise
+        The probability that a wage claim, or a wage offer, rises at full employment.
+    consume_income, consume_wealth
+        Propensities to consume out of disposable income and out of wealth.
+    tradable_share, variety
+        The share of spending that goes on tradables, and the taste for variety.
+    liquidity
+        The share of wealth that households want as deposits.
+    inventory_share
+        Desired stock over expected sales.
+    research_share, research_success
+        R&D over the wage bill, and its effect on the probability of success.
+    payout
+        The share of profit after tax that is paid out.
+    credit_multiple, reserve_ratio
+        A bank's largest loans over its equity, and its required reserves over deposits.
+    loan_caution, bond_caution
+        How fast banks refuse loans as leverage rises, and bonds as the debt ratio does.
+    spread, deposit_pass_through
+        The spread per unit of leverage, and the deposit rate over the policy rate.
+    bank_share
+        Banks relative to firms, below which a bank enters.
+    neutral_rate, rate_smoothing, inflation_response, inflation_target
+        The Taylor rule.
+    first_bond_rate, first_tax_rate
+        The rates with which a run starts.
+    real_spending
+        Desired transfers over potential GDP.
+    deficit_limit, union_deficit_limit
+        A government's over its GDP, and the Union's over its contributions.
+    min_tax_rate, max_tax_rate, min_spending, max_spending
+        Bounds on the tax rate, and on transfers over GDP.
+    bound_by_potential
+        Whether the bounds on transfers are shares of GDP at full employment, or of actual GDP.
+    debt_ratio_periods
+        Quarters of GDP in the debt ratio that buyers of bonds look at.
+    imitation_share
+        The largest share of a productivity gap that imitation closes.
+    first_equity, min_investment
+        In average wages: the equity of a firm with no incumbent to copy, and the least sum that
+        a household offers to invest.
+    bank_size
+        The least equity of a new bank, in median firms.
+    bank_needs_both
+        Whether a bank enters only if banks are both too few and too small.
+    banks_asked, tranches
+        Banks that a firm may ask for a loan, and the parts of a bond issue.
+    frozen_periods
+        First periods, with fixed spending, taxes and interest rates.
+    trend_periods
+        Past quarters to which a country's log-linear trend is fitted.
+    redistribution
+        The share of the Union's grants that follows output gaps. The rest follows GDP.
+
+    Examples
+    --------
+    >>> from structural.agent_based import Parameters
+    >>> Parameters(countries=2).replace(payout=0.9).payout
+    0.9
     """
 
     countries: int = _within(5, 1, MAX_COUNTRIES)  # K
-    households: int = _within(500, 20, MAX_HOUSEHOLDS)  # H, in each country
+    households: int = _within(500, 20, _MAX_HOUSEHOLDS)  # H, in each country
     partners: int = _within(10, 1, 100)  # ψ
     step: float = _within(0.04, 0, 0.5)  # δ
 
@@ -89,9 +163,9 @@ class Parameters:
         for field in dataclasses.fields(self):
             checked = _checked(field, getattr(self, field.name))
             object.__setattr__(self, field.name, checked)
-        if self.countries * self.households > MAX_HOUSEHOLDS:
+        if self.countries * self.households > _MAX_HOUSEHOLDS:
             raise InputError(
-                f"The union may hold {MAX_HOUSEHOLDS:,} households, not {self.countries} "
+                f"The union may hold {_MAX_HOUSEHOLDS:,} households, not {self.countries} "
                 f"countries of {self.households:,}. Use fewer of either."
             )
         for name in ("tax_rate", "spending"):
@@ -99,7 +173,7 @@ class Parameters:
                 raise InputError(f"min_{name} is above max_{name}. Lower it, or raise the other.")
 
     def replace(self, **changes: Any) -> Parameters:
-        """Return a copy with some parameters changed."""
+        """Return a copy with the named parameters changed. An unknown name is refused."""
         return replace_known(self, changes, "parameter")
 
 
@@ -116,15 +190,6 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
         whole = isinstance(value, numbers.Real) and float(value).is_integer()
         check_count(field.name, int(value) if whole else value, least, most)
     return kind(value)
-
-
-# What an experiment varies: the Union's budget, and a shock to every country.
-
-
-MAX_PERIODS = 10_000
-MAX_ALPHA = 0.3
-SCHEMES = ("none", "iftu", "ffftu")
-SHOCKS = ("none", "demand", "supply")
 
 
 @dataclass(frozen=True)
@@ -147,14 +212,14 @@ class Scheme:
     end: int = MAX_PERIODS
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", _known("scheme", self.kind, SCHEMES))
-        _check_fraction("alpha", self.alpha, MAX_ALPHA)
+        object.__setattr__(self, "kind", _known("scheme", self.kind, _SCHEMES))
+        _check_fraction("alpha", self.alpha, _MAX_ALPHA)
         check_count("The scheme's start", self.start, 0, MAX_PERIODS)
         check_count("The scheme's end", self.end, self.start, MAX_PERIODS)
         object.__setattr__(self, "alpha", 0.0 if self.kind == "none" else float(self.alpha))
 
     def rate(self, period: int) -> float:
-        """Return the contribution rate in force."""
+        """Return the contribution in force in `period`, as a fraction of GDP."""
         return self.alpha if self.start <= period < self.end else 0.0
 
 
@@ -169,6 +234,10 @@ class Shock:
         nothing.
     size
         The fraction lost in the first period.
+    start
+        That period, counted from 0.
+    persistence
+        The fraction of each period's loss that is left in the next.
     """
 
     kind: str = "none"
@@ -177,14 +246,14 @@ class Shock:
     persistence: float = 0.9
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", _known("shock", self.kind, SHOCKS))
+        object.__setattr__(self, "kind", _known("shock", self.kind, _SHOCKS))
         _check_fraction("The shock's size", self.size, 0.9)
         _check_fraction("The shock's persistence", self.persistence, 1)
         check_count("The shock's start", self.start, 0, MAX_PERIODS)
         object.__setattr__(self, "size", 0.0 if self.kind == "none" else float(self.size))
 
     def loss(self, kind: str, period: int) -> float:
-        """Return the fraction of demand, or of supply, that is lost."""
+        """Return the fraction lost in `period` of `kind`, which is "demand" or "supply"."""
         if kind != self.kind or period < self.start:
             return 0.0
         return self.size * self.persistence ** (period - self.start)

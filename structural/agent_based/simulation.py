@@ -1,4 +1,4 @@
-"""One run of the model, which can be continued and branched."""
+"""One run of the model, which can be continued and branched, and the order of its events."""
 
 from __future__ import annotations
 
@@ -12,87 +12,14 @@ from fiscalunion.errors import check_count
 from fiscalunion.numerics import Array
 from fiscalunion.seeds import MAX_SEED, generator
 from structural.agent_based import accounting, agents, entry, markets, state
-from structural.agent_based.accounting import Identity, scale
+from structural.agent_based.accounting import Identity, union_gdp
 from structural.agent_based.draws import stream_seeds
-from structural.agent_based.entry import empty_economy
 from structural.agent_based.parameters import MAX_PERIODS, Parameters, Scheme, Shock
-from structural.agent_based.state import Country, Economy, layout
-
-# The order of events in one period.
-
-
-def run_period(
-    economy: Economy,
-    scheme: Scheme,
-    shock: Shock,
-    recent_output: Array,
-    breaches: Array,
-) -> Economy:
-    """Live through one period, note the breaches of the identities, and return the economy."""
-    period = int(economy.union[0]["period"])
-    alpha, union_borrows = scheme.rate(period), scheme.kind == "ffftu"
-    opening = economy.treasuries.copy()
-    state.open_period(economy.ledger)
-
-    # Plans and finance.
-    agents.set_policy_rate(economy)
-    agents.plan(economy)
-    agents.revise_wage_claims(economy)
-    loans = markets.lend(economy)
-    agents.take_advances(economy)
-
-    # Work and incomes.
-    jobs = markets.hire(economy)
-    agents.produce(economy, shock.loss("supply", period))
-    agents.do_research(economy)
-    markets.pay_workers(economy, jobs)
-    markets.pay_interest(economy)
-    markets.pay_accruals(economy)
-
-    # Public finance.
-    agents.set_budgets(economy, alpha)
-    agents.tax_and_transfer(economy)
-    agents.set_budget(economy, alpha, union_borrows)
-    agents.pay_grants(economy, recent_output)
-    markets.redeem(economy)
-    agents.remit_profits(economy)
-    markets.announce(economy, union_borrows)
-    markets.sell(economy)
-
-    # Consumption.
-    agents.plan_spending(economy, shock.loss("demand", period))
-    markets.trade(economy)
-
-    # Profits.
-    markets.repay(economy, loans)
-    agents.book_firm_profits(economy)
-    agents.book_bank_profits(economy)
-    agents.remit_profits(economy)
-    accounting.measure_production(economy)
-    accounting.measure_averages(economy)
-    accounting.check_production(economy, breaches)
-
-    # Exit and entry.
-    entry.close_companies(economy)
-    entry.repay_owners(economy)
-    economy = entry.found_companies(economy)
-    markets.choose_banks(economy)
-    markets.value_stakes(economy)
-
-    # The close.
-    accounting.measure_sectors(economy)
-    accounting.measure_public_finances(economy)
-    accounting.check(economy, opening, breaches)
-    economy.union[0]["period"] += 1
-    return economy
-
-
-# One run of the model, which can be continued and branched.
-
+from structural.agent_based.state import Country, Economy, empty_economy, layout
 
 _COUNTRY_SERIES = tuple(layout(Country).names or ())
-SERIES = (*_COUNTRY_SERIES, "debt", "foreign_assets", "tax_rate", "policy_rate", "union_debt")
-_OUTPUT = SERIES.index("output")
+_SERIES = (*_COUNTRY_SERIES, "debt", "foreign_assets", "tax_rate", "policy_rate", "union_debt")
+_OUTPUT = _SERIES.index("output")
 _RUNAWAY_DEBT = 100  # Quarters of GDP.
 _RUNAWAY_PRICE = 1e100
 
@@ -104,28 +31,51 @@ class Simulation:
     Runs advanced from the same simulation share its state and its random numbers, so that they
     differ only by their schemes and shocks.
 
+    Attributes
+    ----------
+    parameters, seed, run
+        As given to `start`.
+
     Examples
     --------
-    >>> trunk = Simulation.start(seed=1).advance(500)
-    >>> baseline, treated = trunk.advance(1000), trunk.advance(1000, Scheme("ffftu", 0.015))
+    >>> from structural.agent_based import Parameters, Scheme, Simulation
+    >>> trunk = Simulation.start(Parameters(countries=2, households=50), seed=1).advance(30)
+    >>> baseline, treated = trunk.advance(40), trunk.advance(40, Scheme("ffftu", start=30))
+    >>> treated.history.loc[:29].equals(baseline.history.loc[:29])
+    True
+    >>> treated.accounting_error < 1e-9
+    True
+
+    References
+    ----------
+    Caiani and Catullo (2023), "Fiscal Transfers and Common Debt in a Monetary Union", LEM Working
+    Paper 2023/19.
     """
 
     parameters: Parameters
     seed: int
     run: int
     _economy: Economy
-    _values: Array  # Periods by countries by SERIES.
+    _values: Array  # Periods by countries by _SERIES.
     _breaches: Array  # Periods by identities.
 
     @classmethod
     def start(
         cls, parameters: Parameters | None = None, *, seed: int = 0, run: int = 0
     ) -> Simulation:
-        """Return a union that has not yet lived a period. Runs under one seed are independent."""
+        """Return a union that has not yet lived a period.
+
+        Parameters
+        ----------
+        parameters
+            By default the paper's: five countries of 500 households.
+        seed, run
+            Together they fix the random numbers. Runs under one seed are independent.
+        """
         parameters = parameters or Parameters()
         check_count("The run's number", run, 0, MAX_SEED)
         economy = empty_economy(parameters, generator(seed, run, 0))
-        values = np.empty((0, parameters.countries, len(SERIES)))
+        values = np.empty((0, parameters.countries, len(_SERIES)))
         return cls(parameters, seed, run, economy, values, np.empty((0, len(Identity))))
 
     def advance(
@@ -135,6 +85,13 @@ class Simulation:
 
         A run stops if public debts and credits pass 100 quarters of the union's GDP, or prices
         leave the range of numbers. Its remaining periods are missing.
+
+        Parameters
+        ----------
+        until
+            Quarters in all, those already lived included.
+        scheme, shock
+            What applies in the added periods; by default no Union budget and no shock.
         """
         check_count("The number of periods", until, self.periods, MAX_PERIODS)
         scheme, shock = scheme or Scheme(), shock or Shock()
@@ -149,7 +106,7 @@ class Simulation:
             first = max(0, period - self.parameters.trend_periods - 1)
             recent_output = values[first:period, :, _OUTPUT].copy()
             with np.errstate(over="ignore"):  # The random streams wrap around by design.
-                economy = run_period(economy, scheme, shock, recent_output, breaches[period])
+                economy = _run_period(economy, scheme, shock, recent_output, breaches[period])
             _observe(economy, values[period])
         return Simulation(self.parameters, self.seed, self.run, economy, values, breaches)
 
@@ -164,10 +121,16 @@ class Simulation:
 
         Money is nominal, flows are per quarter, and rates are fractions. `output` is real GDP.
         `policy_rate` and `union_debt` are the same for every country.
+
+        The other columns are `gdp`, `price`, `inflation`, `productivity`, `wage`, `unemployment`;
+        the flows `consumption`, `exports`, `imports`, `pay`, `stock_gain`, `profits`,
+        `primary_income`, `disposable_income`, `taxes`, `transfers`, `grants` and `contribution`;
+        the stocks `inventories`, `wealth`, `debt` and `foreign_assets`; the counts `firms`,
+        `banks` and `exits`; and `exit_rate` and `tax_rate`.
         """
         labels = [range(self.periods), range(self.parameters.countries)]
         index = pd.MultiIndex.from_product(labels, names=["period", "country"])
-        return pd.DataFrame(self._values.reshape(-1, len(SERIES)), index, list(SERIES))
+        return pd.DataFrame(self._values.reshape(-1, len(_SERIES)), index, list(_SERIES))
 
     @property
     def breaches(self) -> pd.DataFrame:
@@ -187,6 +150,68 @@ class Simulation:
         )
 
 
+def _run_period(
+    economy: Economy, scheme: Scheme, shock: Shock, recent_output: Array, breaches: Array
+) -> Economy:
+    """Live through one period, note the breaches of the identities, and return the economy."""
+    period = int(economy.union[0]["period"])
+    alpha, union_borrows = scheme.rate(period), scheme.kind == "ffftu"
+    opening = economy.treasuries.copy()
+    state.open_period(economy.ledger)
+
+    # Plans and finance.
+    agents.set_policy_rate(economy)
+    agents.plan_production(economy)
+    agents.revise_wage_claims(economy)
+    loans = markets.lend(economy)
+    agents.take_advances(economy)
+
+    # Work and incomes.
+    jobs = markets.hire(economy)
+    agents.produce(economy, shock.loss("supply", period))
+    agents.do_research(economy)
+    markets.pay_workers(economy, jobs)
+    markets.pay_interest(economy)
+    markets.pay_accruals(economy)
+
+    # Public finance.
+    agents.set_budgets(economy, alpha)
+    agents.tax_and_transfer(economy)
+    agents.set_union_budget(economy, alpha, union_borrows)
+    agents.pay_grants(economy, recent_output)
+    markets.redeem_bonds(economy)
+    agents.remit_profits(economy)
+    markets.announce_bonds(economy, union_borrows)
+    markets.sell_bonds(economy)
+
+    # Consumption.
+    agents.plan_spending(economy, shock.loss("demand", period))
+    markets.trade(economy)
+
+    # Profits.
+    markets.repay_loans(economy, loans)
+    agents.book_firm_profits(economy)
+    agents.book_bank_profits(economy)
+    agents.remit_profits(economy)
+    accounting.measure_production(economy)
+    accounting.measure_averages(economy)
+    accounting.check_production(economy, breaches)
+
+    # Exit and entry.
+    entry.close_companies(economy)
+    entry.repay_owners(economy)
+    economy = entry.found_companies(economy)
+    markets.choose_banks(economy)
+    markets.value_stakes(economy)
+
+    # The close.
+    accounting.measure_sectors(economy)
+    accounting.measure_public_finances(economy)
+    accounting.check_identities(economy, opening, breaches)
+    economy.union[0]["period"] += 1
+    return economy
+
+
 def _observe(economy: Economy, row: Array) -> None:
     national, union = economy.treasuries[:-1], economy.treasuries[-1]
     count = len(_COUNTRY_SERIES)
@@ -199,4 +224,4 @@ def _observe(economy: Economy, row: Array) -> None:
 def _ran_away(economy: Economy) -> bool:
     debts, prices = np.abs(economy.treasuries["debt"]).sum(), economy.countries["price"]
     in_range = prices.min() > 1 / _RUNAWAY_PRICE and prices.max() < _RUNAWAY_PRICE
-    return not (in_range and debts < _RUNAWAY_DEBT * scale(economy))
+    return not (in_range and debts < _RUNAWAY_DEBT * union_gdp(economy))

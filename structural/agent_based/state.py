@@ -1,11 +1,19 @@
-"""Everything that the economy remembers, as arrays of records.
+"""The state of the economy: its records, its ledger, and how they are first laid out.
 
-Households, firms and banks have one row for each country. The rows of firms and banks
-have vacant places, which entrants fill.
+Agents are rows of numpy record arrays, whose layouts are written as annotated classes.
+Households, firms and banks have one row for each country. The rows of firms and banks have
+vacant places, which entrants fill.
+
+Every payment goes through one ledger, whose accounts form a tree. Households and firms keep
+theirs at a bank; banks and the government at the national central bank; and national central
+banks and the Union at the Union's central bank. A posting climbs the tree, so one rule moves
+deposits, reserves and the claims between central banks, and whatever the two sides of a payment
+share cancels out.
 """
 
 from __future__ import annotations
 
+import dataclasses
 from enum import IntEnum
 from typing import Any, NamedTuple, get_type_hints
 
@@ -13,9 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiscalunion.numerics import Array, compiled
-
-# Agents are rows of numpy record arrays, whose layouts are written as annotated classes.
-
+from structural.agent_based.draws import Purpose, Stream
+from structural.agent_based.parameters import Parameters
 
 Records = NDArray[Any]
 
@@ -28,12 +35,7 @@ def layout(fields: type) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(columns, align=True)))
 
 
-# The ledger through which every payment goes.
-#
-# Accounts form a tree. Households and firms keep theirs at a bank; banks and the government at
-# the national central bank; and national central banks and the Union at the Union's central bank.
-# A posting climbs the tree, so one rule moves deposits, reserves and the claims between central
-# banks, and whatever the two sides of a payment share cancels out.
+# The ledger.
 
 
 ROOT = 0  # The account of the Union's central bank.
@@ -113,6 +115,12 @@ def move_account(accounts: Records, account: int, keeper: int) -> None:
     post(accounts, account, balance)
 
 
+@compiled
+def free_cash(account: Account) -> float:
+    """Return a company's money that is not owed to the government or to its owners."""
+    return account.balance - account.tax_due - account.dividend_due
+
+
 def open_period(ledger: Ledger) -> None:
     """Note the opening balances, and start a new journal."""
     ledger.accounts["opening"] = ledger.accounts["balance"]
@@ -120,7 +128,7 @@ def open_period(ledger: Ledger) -> None:
     ledger.received.fill(0.0)
 
 
-# Everything that the economy remembers, as arrays of records.
+# Agents and aggregates.
 
 
 LOCAL, TRADABLE = 0, 1  # The two sectors.
@@ -263,7 +271,7 @@ class Country:
     exit_rate: float
 
 
-class Union:
+class Common:
     """What the countries share."""
 
     period: int
@@ -287,3 +295,107 @@ class Economy(NamedTuple):
     treasuries: Records
     sectors: Records
     countries: Records
+
+
+# The economy before its first period, and making room as companies multiply.
+
+
+_FIRST_PLACES = 4
+
+
+def empty_economy(parameters: Parameters, rng: np.random.Generator) -> Economy:
+    """Return households and public bodies with empty balance sheets, and no companies."""
+    countries, size = parameters.countries, parameters.households
+    treasuries = _treasuries(parameters)
+
+    households = np.zeros((countries, size), layout(Household))
+    households["account"] = 3 * len(treasuries) + np.arange(households.size).reshape(-1, size)
+    households["country"] = np.arange(countries)[:, None]
+    taste = rng.uniform(0, 2 * np.pi, households.shape)
+    households["taste_x"], households["taste_y"] = np.cos(taste), np.sin(taste)
+    households["reservation_wage"] = 1.0
+
+    accounts = np.zeros(3 * len(treasuries) + households.size, layout(Account))
+    for body in ("central_bank", "account", "registrar"):
+        accounts["country"][treasuries[body]] = np.arange(countries + 1)
+    for body in ("account", "registrar"):
+        accounts["keeper"][treasuries[body]] = treasuries["central_bank"]
+    accounts["country"][households["account"]] = households["country"]
+    accounts["keeper"][households["account"]] = treasuries["central_bank"][:-1, None]
+
+    sectors = np.ones((countries, 2), layout(Sector))
+    aggregates = np.zeros(countries, layout(Country))
+    for name in ("price", "productivity", "wage", "unemployment"):
+        aggregates[name] = 1.0
+    journal = np.zeros((countries + 1, len(Flow)))
+    economy = Economy(
+        parameters=np.array([dataclasses.astuple(parameters)], layout(Parameters)),
+        union=np.array([(0, parameters.neutral_rate, 0.0, 0)], layout(Common)),
+        streams=np.zeros(len(Purpose), layout(Stream)),
+        ledger=Ledger(accounts, journal, journal.copy()),
+        households=households,
+        firms=np.zeros((countries, 0), layout(Firm)),
+        banks=np.zeros((countries, 0), layout(Bank)),
+        stakes=np.zeros(0, layout(Stake)),
+        bonds=np.zeros((countries, 0, countries + 1)),
+        treasuries=treasuries,
+        sectors=sectors,
+        countries=aggregates,
+    )
+    return with_room(economy)
+
+
+def with_room(economy: Economy) -> Economy:
+    """Return the economy with room in every country for one more firm or bank and its owners."""
+    ledger, firms, banks, stakes = economy.ledger, economy.firms, economy.banks, economy.stakes
+    if firms["alive"].all(axis=1).any():
+        firms, ledger = _more_places(firms, ledger)
+    if banks["alive"].all(axis=1).any():
+        banks, ledger = _more_places(banks, ledger)
+    if economy.union[0]["stakes_used"] + economy.households.shape[1] > len(stakes):
+        stakes, used = _packed(stakes, ledger.accounts, economy.households.size)
+        economy.union[0]["stakes_used"] = used
+    bonds = _widened(economy.bonds, banks.shape[1])
+    return economy._replace(ledger=ledger, firms=firms, banks=banks, stakes=stakes, bonds=bonds)
+
+
+def _treasuries(parameters: Parameters) -> Records:
+    count = parameters.countries + 1
+    treasuries = np.zeros(count, layout(Treasury))
+    treasuries["central_bank"] = [*range(1, count), ROOT]
+    treasuries["account"] = count + np.arange(count)
+    treasuries["registrar"] = 2 * count + np.arange(count)
+    treasuries["spending"][:-1] = parameters.real_spending * parameters.households
+    treasuries["next_tax_rate"][:-1] = parameters.first_tax_rate
+    treasuries["bond_rate"] = parameters.first_bond_rate
+    return treasuries
+
+
+def _more_places(companies: Records, ledger: Ledger) -> tuple[Records, Ledger]:
+    """Add vacant places to each country's row, and an account for each place."""
+    countries, places = companies.shape
+    companies = _widened(companies, places + max(_FIRST_PLACES, places // 4))
+    added = companies[:, places:]
+    added["country"] = np.arange(countries)[:, None]
+    added["account"] = len(ledger.accounts) + np.arange(added.size).reshape(added.shape)
+    accounts = _widened(ledger.accounts[None], len(ledger.accounts) + added.size)[0]
+    accounts["country"][added["account"]] = added["country"]
+    return companies, ledger._replace(accounts=accounts)
+
+
+def _packed(stakes: Records, accounts: Records, spare: int) -> tuple[Records, int]:
+    """Drop the stakes of closed companies. Returns a table with room to spare, and its use."""
+    first, last = accounts["first_stake"], accounts["last_stake"]
+    counts = last - first
+    ends = counts.cumsum()
+    used = int(ends[-1])
+    packed = np.zeros(2 * used + spare, stakes.dtype)
+    packed[:used] = stakes[np.arange(used) + np.repeat(last - ends, counts)]
+    first[:], last[:] = ends - counts, ends
+    return packed, used
+
+
+def _widened(rows: Records, width: int) -> Records:
+    wider = np.zeros((rows.shape[0], width, *rows.shape[2:]), rows.dtype)
+    wider[:, : rows.shape[1]] = rows
+    return wider

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from empirics.agents import compare_scheme, design
+from empirics.agents import compare_scheme, design, store
 from empirics.agents.statistics import country_statistics, shock_response
 from empirics.report.agents import scheme_page
 from fiscalunion import FiscalUnionWarning, InputError
@@ -109,7 +109,7 @@ def test_stored_runs_serve_only_their_own_seed_design_and_model(tmp_path, monkey
     short = {"periods": 12, "runs": 1, "store": tmp_path}
     for change in ({}, {}, {"seed": 6}, {"periods": 14}, {"parameters": SMALL.replace(payout=0.9)}):
         compare(**(short | change))
-    monkeypatch.setattr(design, "_model_fingerprint", lambda: "another model")
+    monkeypatch.setattr(store, "_model_fingerprint", lambda: "another model")
     compare(**short)
     assert len(list(tmp_path.iterdir())) == 5
 
@@ -193,9 +193,18 @@ def test_refusals(cli, flags, message):
 
 
 def test_a_run_stored_in_format_1_still_opens(monkeypatch):
-    kept = design.read_run(Path(__file__).with_name("run-format-1.json"))
-    monkeypatch.setattr(design.Runner, "run", lambda *arguments: [kept])
+    kept = store.read_run(Path(__file__).with_name("run-format-1.json"))
+    monkeypatch.setattr(store.Runner, "run", lambda *arguments: [kept])
     document = compare_scheme(shock="supply", parameters=SMALL, periods=12, runs=1).to_dict()
     countries = kept["countries"][0]["columns"]
     assert document["means"]["unemployment"] == pytest.approx(np.mean(countries["unemployment"]))
     assert document["shock"]["effects"]["trough"]["mean"] >= 10
+
+
+def test_runs_keep_the_file_names_that_the_first_release_gave_them(tmp_path, monkeypatch):
+    # The trial run's hash depends on the machine's mathematics library, and the rest does not.
+    assert store._model_fingerprint().startswith("0.1.0-")
+    monkeypatch.setattr(store, "_model_fingerprint", lambda: "0.1.0-649cc67ea970d535")
+    small = Parameters(countries=2, households=50)
+    compare(parameters=small, runs=1, seed=0, store=tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["48b21c62fadc2424-0000.json"]

@@ -47,7 +47,7 @@ def test_a_payment_abroad_moves_deposits_reserves_and_central_bank_claims():
 def test_firms_revise_by_their_sales_and_plan_by_their_stock():
     state = economy()
     old = alive(state.firms)
-    agents.plan(state)
+    agents.plan_production(state)
     new, seasoned = alive(state.firms), old["age"] > 0
     direction = np.where(
         old["sales"] >= old["expected_sales"], 1, np.where(old["stock"] > 0, -1, 0)
@@ -93,7 +93,7 @@ def test_households_plan_by_income_and_wealth():
 
 def planned(**parameters):
     state = economy(**parameters)
-    agents.plan(state)
+    agents.plan_production(state)
     agents.revise_wage_claims(state)
     return state
 
@@ -192,9 +192,9 @@ def test_shares_of_the_pot():
 @pytest.mark.parametrize("caution", [0.1, 100])
 def test_bonds_are_priced_by_debt_and_central_banks_take_what_banks_refuse(caution):
     state = economy(bond_caution=caution)
-    markets.redeem(state)
-    markets.announce(state, False)
-    markets.sell(state)
+    markets.redeem_bonds(state)
+    markets.announce_bonds(state, False)
+    markets.sell_bonds(state)
     national = state.treasuries[:-1]
     spread = 0.005 * national["bonds"] / (4 * state.countries["gdp"])
     np.testing.assert_allclose(national["bond_rate"], spread + state.union["policy_rate"][0])
