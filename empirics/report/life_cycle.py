@@ -19,7 +19,7 @@ from empirics.report.folder import write_report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 from structural.life_cycle import Evaluation, OptimalBenefits
-from structural.life_cycle.calibration import SIMULATED, parameters_table, targets_table
+from structural.life_cycle.calibration import SIMULATED, parameters_table
 from structural.life_cycle.reforms import LABELS
 
 _LINES: dict[str, dict[str, Any]] = {
@@ -52,13 +52,25 @@ _CHECKS = {
 
 
 def best_benefits_chart(result: OptimalBenefits) -> Chart:
-    """Chart the best replacement rate against age, beside today's and the best flat rate."""
+    """Chart the best replacement rate against age, beside today's and the best flat rate.
+
+    Parameters
+    ----------
+    result
+        From `structural.life_cycle.optimize`.
+    """
     note = "A flat tax balances the budget of each."
     return _rates_chart("Benefits, as a share of the lost wage", result, list(_LINES)[:3], note)
 
 
 def benefits_and_taxes_chart(result: OptimalBenefits) -> Chart:
-    """Chart the best benefits and taxes when both vary by age."""
+    """Chart the best benefits and taxes when both vary by age.
+
+    Parameters
+    ----------
+    result
+        From `structural.life_cycle.optimize`.
+    """
 
     def draw(figure: Figure) -> None:
         panels = page.panels(figure, 2, 2, height=3)
@@ -73,7 +85,13 @@ def benefits_and_taxes_chart(result: OptimalBenefits) -> Chart:
 
 
 def redistribution_chart(evaluation: Evaluation) -> Chart:
-    """Chart what one year's benefits do to unemployment, and what they are worth, by age."""
+    """Chart what one year's benefits do to unemployment, and what they are worth, by age.
+
+    Parameters
+    ----------
+    evaluation
+        From `structural.life_cycle.evaluate`, or the `today` of `optimize`.
+    """
     pairs = {
         "Elasticity to benefits": {"elasticity": "Own age", "cross_elasticity": "All ages"},
         "Welfare per unit of the budget": {
@@ -101,7 +119,13 @@ def redistribution_chart(evaluation: Evaluation) -> Chart:
 
 
 def life_cycle_chart(result: OptimalBenefits) -> Chart:
-    """Chart unemployment, consumption, assets and pay by age, today and under the reforms."""
+    """Chart unemployment, consumption, assets and pay by age, today and under the reforms.
+
+    Parameters
+    ----------
+    result
+        From `structural.life_cycle.optimize`.
+    """
 
     def draw(figure: Figure) -> None:
         panels = page.panels(figure, len(_OUTCOMES), 2, height=2.3)
@@ -130,19 +154,16 @@ def life_cycle_page(result: OptimalBenefits) -> Page:
     if "severance_flat" in gains:
         pay = result.schedule("severance").severance_flat.iloc[0]
         policies.append(f"The best flat severance pay is {pay:.2f} quarterly wages.")
-    model: list[Block] = [parameters_table(today.parameters)]
+    model = [parameters_table(today.parameters)]
     if calibration is not None:
-        model = [
-            targets_table(calibration.targets),
-            parameters_table(today.parameters, calibration.fitted),
-        ]
-    origin, limits, *cautions = (note for note in result.cautions() if note != SIMULATED)
+        model = list(calibration.summary().tables)
+    origin, limits, *cautions = (note for note in result.cautions if note != SIMULATED)
     if cautions:
         policies.append(Bullets(cautions, caution=True))
     why: list[Block] = [redistribution_chart(today), today.age_table("Today, by age")]
     return Page(
         title="Unemployment benefits by age",
-        answer=result.headline(),
+        answer=result.headline,
         certainty=f"{origin} {limits}",
         sections=[
             Section("The best policies", policies),

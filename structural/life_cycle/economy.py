@@ -1,4 +1,17 @@
-"""The model laid out on its grid, and the terms that a policy sets in it."""
+"""The quarterly model laid out on its grid: states, transition matrices, and a policy's terms.
+
+A state is a *row*, which is a status and a level of experience, and a point on the asset grid.
+Birth, hiring, and the shocks to jobs and skill are sparse transition matrices between rows, whose
+moves may also shift assets. `expect` takes values backward through one, and `spread` takes a
+distribution forward. Each has an adjoint, for the derivatives of `gradient`.
+
+Two changes of variable spare most interpolation. Experience is held as the quarters *missed*
+since entry, which stay the same in work. Assets are held as the *distance* to the borrowing
+limit, which turns a moving limit into a part of income.
+
+A *curve* is an array of shape (2, rows, assets): a value and its slope in assets. A name that
+ends in `_bar` is the derivative of an objective with respect to the quantity named.
+"""
 
 from __future__ import annotations
 
@@ -10,185 +23,33 @@ from fiscalunion.errors import InputError
 from fiscalunion.numerics import Array, BoolArray, IntArray, compiled
 from structural.life_cycle.parameters import MAX_STATES, Grid, Parameters, search_cost, utility
 
-# Random moves between rows, which may also shift assets, and what passes along them.
+# Asset steps grow in proportion to the distance from the limit plus this much.
+_FINE_ASSETS = 0.5
+# The moves that leave a row of the employed.
+_KEEP, _SEPARATE = 0, 1
 
 
-class Links(NamedTuple):
-    """For each quarter and row, a few destinations: arrays of shape (quarters, rows, links).
+class Transition(NamedTuple):
+    """A sparse transition matrix for each quarter, as arrays of shape (quarters, rows, moves).
 
-    `movable` marks the links whose shift of assets depends on policy.
+    `movable` marks the moves whose shift of assets depends on policy.
     """
 
     target: IntArray
-    chance: Array
+    probability: Array
     shift: Array
     movable: BoolArray
 
     @classmethod
-    def empty(cls, *shape: int) -> Links:
-        """Return links that nobody takes."""
-        return cls(
-            np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.bool_)
-        )
+    def empty(cls, *shape: int) -> Transition:
+        """Return a matrix of zeros."""
+        zeros = np.zeros(shape)
+        return cls(zeros.astype(np.int64), zeros, zeros.copy(), zeros.astype(bool))
 
-    def at(self, quarter: int) -> Links:
-        """Return the links of one quarter."""
-        return Links(
-            self.target[quarter], self.chance[quarter], self.shift[quarter], self.movable[quarter]
-        )
-
-
-@compiled
-def locate(grid: Array, x: float, start: int) -> tuple[int, float]:
-    """Return the segment of x, looking upward from `start`, and the share of it below x."""
-    i = start
-    while i < len(grid) - 2 and grid[i + 1] <= x:
-        i += 1
-    return i, min(max((x - grid[i]) / (grid[i + 1] - grid[i]), 0.0), 1.0)
-
-
-@compiled
-def hermite(curve: Array, row: int, i: int, t: float, width: float) -> tuple[float, float]:
-    """Return the cubic that has a curve's values and slopes on segment i, and its slope in t.
-
-    Near zero consumption slopes are so steep that it would overshoot, and offer a value that
-    nobody can have. Cutting them to three times the mean slope keeps it rising.
-    """
-    rise = curve[0, row, i + 1] - curve[0, row, i]
-    left = min(width * curve[1, row, i], 3 * rise)
-    right = min(width * curve[1, row, i + 1], 3 * rise)
-    square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
-    value = curve[0, row, i] + t * (left + t * (square + t * cube))
-    return value, left + t * (2 * square + 3 * t * cube)
-
-
-@compiled
-def hermite_adjoint(
-    curve_bar: Array, curve: Array, row: int, i: int, t: float, width: float, bar: float
-) -> None:
-    """Add to `curve_bar` what follows from the derivative `bar` with respect to the cubic."""
-    rise, rise_bar = curve[0, row, i + 1] - curve[0, row, i], bar * t * t * (3 - 2 * t)
-    for end, weight in ((i, t * (1 - t) ** 2), (i + 1, t * t * (t - 1))):
-        if width * curve[1, row, end] < 3 * rise:
-            curve_bar[1, row, end] += bar * weight * width
-        else:
-            rise_bar += 3 * bar * weight
-    curve_bar[0, row, i] += bar - rise_bar
-    curve_bar[0, row, i + 1] += rise_bar
-
-
-@compiled
-def expect(curve: Array, grid: Array, links: Links) -> Array:
-    """Return the expected curve before a move. Below the limit, values fall along a line."""
-    before = np.zeros((2, len(links.target), len(grid)))
-    for row in range(len(links.target)):
-        for link in range(links.target.shape[1]):
-            to, chance = links.target[row, link], links.chance[row, link]
-            shift = links.shift[row, link]
-            if chance == 0:
-                continue
-            if shift == 0:
-                for part in range(2):
-                    for k in range(len(grid)):
-                        before[part, row, k] += chance * curve[part, to, k]
-                continue
-            i = 0
-            for k in range(len(grid)):
-                x = grid[k] + shift
-                i, t = locate(grid, x, i)
-                value, _ = hermite(curve, to, i, t, grid[i + 1] - grid[i])
-                before[0, row, k] += chance * (value + min(x, 0.0) * curve[1, to, 0])
-                before[1, row, k] += chance * ((1 - t) * curve[1, to, i] + t * curve[1, to, i + 1])
-    return before
-
-
-@compiled
-def expect_adjoint(
-    before_bar: Array, curve: Array, grid: Array, links: Links, curve_bar: Array, shift_bar: Array
-) -> None:
-    """Carry derivatives back through `expect`, adding to `curve_bar` and `shift_bar`."""
-    for row in range(len(links.target)):
-        for link in range(links.target.shape[1]):
-            to, chance = links.target[row, link], links.chance[row, link]
-            if chance == 0:
-                continue
-            if not links.movable[row, link]:
-                for part in range(2):
-                    for k in range(len(grid)):
-                        curve_bar[part, to, k] += chance * before_bar[part, row, k]
-                continue
-            i = 0
-            for k in range(len(grid)):
-                value_bar = chance * before_bar[0, row, k]
-                slope_bar = chance * before_bar[1, row, k]
-                x = grid[k] + links.shift[row, link]
-                i, t = locate(grid, x, i)
-                width = grid[i + 1] - grid[i]
-                hermite_adjoint(curve_bar, curve, to, i, t, width, value_bar)
-                curve_bar[1, to, i] += (1 - t) * slope_bar
-                curve_bar[1, to, i + 1] += t * slope_bar
-                if x < 0:
-                    curve_bar[1, to, 0] += x * value_bar
-                    shift_bar[row, link] += value_bar * curve[1, to, 0]
-                elif x < grid[-1]:
-                    _, rise = hermite(curve, to, i, t, width)
-                    bend = curve[1, to, i + 1] - curve[1, to, i]
-                    shift_bar[row, link] += (value_bar * rise + slope_bar * bend) / width
-
-
-@compiled
-def spread(mass: Array, grid: Array, links: Links, rows: int) -> Array:
-    """Return the distribution after a move."""
-    after = np.zeros((rows, len(grid)))
-    for row in range(len(links.target)):
-        for link in range(links.target.shape[1]):
-            to, chance = links.target[row, link], links.chance[row, link]
-            shift = links.shift[row, link]
-            if chance == 0:
-                continue
-            if shift == 0:
-                for k in range(len(grid)):
-                    after[to, k] += chance * mass[row, k]
-                continue
-            i = 0
-            for k in range(len(grid)):
-                i, t = locate(grid, grid[k] + shift, i)
-                after[to, i] += (1 - t) * chance * mass[row, k]
-                after[to, i + 1] += t * chance * mass[row, k]
-    return after
-
-
-@compiled
-def spread_adjoint(cost: Array, mass: Array, grid: Array, links: Links, shift_bar: Array) -> Array:
-    """Return the expected cost before a move, and add the effect of shifts to `shift_bar`."""
-    before = np.zeros((len(links.target), len(grid)))
-    for row in range(len(links.target)):
-        for link in range(links.target.shape[1]):
-            to, chance = links.target[row, link], links.chance[row, link]
-            if chance == 0:
-                continue
-            if not links.movable[row, link]:
-                for k in range(len(grid)):
-                    before[row, k] += chance * cost[to, k]
-                continue
-            i = 0
-            for k in range(len(grid)):
-                x = grid[k] + links.shift[row, link]
-                i, t = locate(grid, x, i)
-                rise = cost[to, i + 1] - cost[to, i]
-                before[row, k] += chance * (cost[to, i] + t * rise)
-                if 0 <= x < grid[-1]:
-                    shift_bar[row, link] += chance * mass[row, k] * rise / (grid[i + 1] - grid[i])
-    return before
-
-
-# The model laid out on its grid, and the terms that a policy sets in it.
-
-
-# Asset steps grow in proportion to the distance from the limit plus this much.
-_FINE_ASSETS = 0.5
-# Links that leave a row of the employed.
-KEEP, SEPARATE = 0, 1
+    def at(self, quarter: int) -> Transition:
+        """Return one quarter's matrix."""
+        target, probability, shift, movable = self
+        return Transition(target[quarter], probability[quarter], shift[quarter], movable[quarter])
 
 
 class Policy(NamedTuple):
@@ -208,7 +69,7 @@ class Terms(NamedTuple):
     income: Array
     birth: Array
     hiring: Array
-    luck: Array
+    shocks: Array
 
 
 class DiscretisedModel:
@@ -222,8 +83,8 @@ class DiscretisedModel:
         By quarter and row; for the jobless, that of the lost job.
     assets
         The grid of distances to the borrowing limit.
-    birth, hiring, luck
-        The links into the first search, from search into work, and between quarters.
+    birth, hiring, shocks
+        The transitions into the first search, from search into work, and between quarters.
     """
 
     def __init__(self, parameters: Parameters, grid: Grid) -> None:
@@ -253,7 +114,7 @@ class DiscretisedModel:
         self.pension_cost = self.beta**quarters * self.retirement_annuity * parameters.pension
         self._fixed_limit = self._limit_without_benefits()
         self.assets = self._asset_grid()
-        self.birth, self.hiring, self.luck = self._birth(), self._hiring(), self._luck()
+        self.birth, self.hiring, self.shocks = self._birth(), self._hiring(), self._shocks()
         hired_wage = np.take_along_axis(self.wage[:, :, None], self.hiring.target, axis=1)
         self.wage_cut = self.wage[:, :, None] - hired_wage
 
@@ -272,11 +133,11 @@ class DiscretisedModel:
         pledged, limit = self._pledged(policy.benefit), self.limit(policy)
         next_limit = self._fixed_limit[1:, None] - self.beta * pledged[1:, None] * self._next_wage
         income = self.by_row(1 - policy.tax, policy.benefit) + limit / self.beta - next_limit
-        luck = np.zeros(self.luck.shift.shape)
+        shocks = np.zeros(self.shocks.shift.shape)
         payment = policy.severance[:, None] * self.wage[:, self.employed]
-        luck[:, self.employed, SEPARATE] = self.beta * payment
+        shocks[:, self.employed, _SEPARATE] = self.beta * payment
         hiring = -self.beta * pledged[:-1, None, None] * self.wage_cut
-        return Terms(income, np.full((1, 1), -limit[0, 0]), hiring, luck)
+        return Terms(income, np.full((1, 1), -limit[0, 0]), hiring, shocks)
 
     def terms_adjoint(self, bar: Terms) -> Policy:
         """Turn derivatives with respect to the terms into those with respect to policy."""
@@ -287,7 +148,7 @@ class DiscretisedModel:
             pledged[1:] += self.beta * (bar.income * self._next_wage).sum(1)[:-1]
             pledged[0] += self.beta * bar.birth[0, 0] * self.wage[0, 0]
             benefit += self.discounts * np.cumsum(pledged / self.discounts)
-        severance = self.beta * (bar.luck[:, :, SEPARATE] * self.wage)[:, self.employed].sum(1)
+        severance = self.beta * (bar.shocks[:, :, _SEPARATE] * self.wage)[:, self.employed].sum(1)
         return Policy(benefit, -pay_bar[:, self.employed].sum(1), severance)
 
     def outlays(self, policy: Policy) -> Array:
@@ -340,42 +201,43 @@ class DiscretisedModel:
         steps = np.linspace(0, np.log1p((top - deepest) / fine), self.grid.assets)
         return fine * np.expm1(steps)
 
-    def _birth(self) -> Links:
-        links = Links.empty(1, 1)
-        links.target[:], links.chance[:], links.movable[:] = self.levels, 1, True
-        return links
+    def _birth(self) -> Transition:
+        moves = Transition.empty(1, 1)
+        moves.target[:], moves.probability[:], moves.movable[:] = self.levels, 1, True
+        return moves
 
-    def _hiring(self) -> Links:
+    def _hiring(self) -> Transition:
         """Those who lost skill go to the two levels whose mean wage is the one they now earn."""
-        links = Links.empty(self.quarters, self.rows, 2)
+        moves = Transition.empty(self.quarters, self.rows, 2)
         own = np.arange(self.levels)
-        links.target[:] = np.tile(own, 3)[:, None]
-        links.chance[:, :, 0] = 1
+        moves.target[:] = np.tile(own, 3)[:, None]
+        moves.probability[:, :, 0] = 1
         losses = self.parameters.by_quarter(self.parameters.wage_loss)
         for quarter, wage in enumerate(self.wage[:, self.employed]):
             reduced = np.maximum((1 - losses[quarter]) * wage, 1)
             level = np.where(reduced < wage, np.interp(-reduced, -wage, own), own)
             rows = (quarter, self.deskilled)
-            links.target[rows], links.chance[rows] = _between(level, self.levels)
-        links.movable[:, self.deskilled] = self.parameters.natural_limit
-        return links
+            moves.target[rows], moves.probability[rows] = _between(level, self.levels)
+        moves.movable[:, self.deskilled] = self.parameters.natural_limit
+        return moves
 
-    def _luck(self) -> Links:
+    def _shocks(self) -> Transition:
         levels, gamma = self.levels, self.parameters.skill_loss
-        links = Links.empty(self.quarters, self.rows, 4)
+        moves = Transition.empty(self.quarters, self.rows, 4)
         own = np.arange(levels)
-        links.target[:, self.employed, KEEP] = own
-        links.target[:, self.employed, SEPARATE] = levels + own
-        links.chance[:, self.employed, KEEP] = 1 - self.separation[:, None]
-        links.chance[:, self.employed, SEPARATE] = self.separation[:, None]
-        links.movable[:, self.employed, SEPARATE] = True
-        target, chance = _between(np.interp(self.missed + 1, self.missed, own), levels)
-        links.target[:, self.jobless] = np.tile(
-            np.hstack([levels + target, 2 * levels + target]), (2, 1)
+        moves.target[:, self.employed, _KEEP] = own
+        moves.target[:, self.employed, _SEPARATE] = levels + own
+        moves.probability[:, self.employed, _KEEP] = 1 - self.separation[:, None]
+        moves.probability[:, self.employed, _SEPARATE] = self.separation[:, None]
+        moves.movable[:, self.employed, _SEPARATE] = True
+        target, probability = _between(np.interp(self.missed + 1, self.missed, own), levels)
+        either_skill = np.hstack([levels + target, 2 * levels + target])
+        moves.target[:, self.jobless] = np.tile(either_skill, (2, 1))
+        moves.probability[:, self.intact] = np.hstack(
+            [(1 - gamma) * probability, gamma * probability]
         )
-        links.chance[:, self.intact] = np.hstack([(1 - gamma) * chance, gamma * chance])
-        links.chance[:, self.deskilled, 2:] = chance
-        return links
+        moves.probability[:, self.deskilled, 2:] = probability
+        return moves
 
 
 def _between(level: Array, levels: int) -> tuple[IntArray, Array]:
@@ -383,3 +245,161 @@ def _between(level: Array, levels: int) -> tuple[IntArray, Array]:
     below = np.minimum(level.astype(np.int64), levels - 2)
     share = level - below
     return np.column_stack([below, below + 1]), np.column_stack([1 - share, share])
+
+
+# Interpolation on the asset grid, and passing through a transition.
+
+
+@compiled
+def _locate(grid: Array, x: float, start: int) -> tuple[int, float]:
+    """Return the segment of x, looking upward from `start`, and the share of it below x."""
+    i = start
+    while i < len(grid) - 2 and grid[i + 1] <= x:
+        i += 1
+    return i, min(max((x - grid[i]) / (grid[i + 1] - grid[i]), 0.0), 1.0)
+
+
+@compiled
+def hermite(curve: Array, row: int, i: int, t: float, width: float) -> tuple[float, float]:
+    """Return the cubic that has a curve's values and slopes on segment i, and its slope in t.
+
+    Near zero consumption slopes are so steep that it would overshoot, and offer a value that
+    nobody can have. Cutting them to three times the mean slope keeps it rising.
+    """
+    rise = curve[0, row, i + 1] - curve[0, row, i]
+    left = min(width * curve[1, row, i], 3 * rise)
+    right = min(width * curve[1, row, i + 1], 3 * rise)
+    square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
+    value = curve[0, row, i] + t * (left + t * (square + t * cube))
+    return value, left + t * (2 * square + 3 * t * cube)
+
+
+@compiled
+def hermite_adjoint(
+    curve_bar: Array, curve: Array, row: int, i: int, t: float, width: float, bar: float
+) -> None:
+    """Add to `curve_bar` what follows from the derivative `bar` with respect to the cubic."""
+    rise, rise_bar = curve[0, row, i + 1] - curve[0, row, i], bar * t * t * (3 - 2 * t)
+    for end, weight in ((i, t * (1 - t) ** 2), (i + 1, t * t * (t - 1))):
+        if width * curve[1, row, end] < 3 * rise:
+            curve_bar[1, row, end] += bar * weight * width
+        else:
+            rise_bar += 3 * bar * weight
+    curve_bar[0, row, i] += bar - rise_bar
+    curve_bar[0, row, i + 1] += rise_bar
+
+
+@compiled
+def expect(curve: Array, grid: Array, moves: Transition) -> Array:
+    """Return the expected curve before a move. Below the limit, values fall along a line."""
+    before = np.zeros((2, len(moves.target), len(grid)))
+    for row in range(len(moves.target)):
+        for move in range(moves.target.shape[1]):
+            to, probability = moves.target[row, move], moves.probability[row, move]
+            shift = moves.shift[row, move]
+            if probability == 0:
+                continue
+            if shift == 0:
+                for part in range(2):
+                    for k in range(len(grid)):
+                        before[part, row, k] += probability * curve[part, to, k]
+                continue
+            i = 0
+            for k in range(len(grid)):
+                x = grid[k] + shift
+                i, t = _locate(grid, x, i)
+                value, _ = hermite(curve, to, i, t, grid[i + 1] - grid[i])
+                before[0, row, k] += probability * (value + min(x, 0.0) * curve[1, to, 0])
+                before[1, row, k] += probability * (
+                    (1 - t) * curve[1, to, i] + t * curve[1, to, i + 1]
+                )
+    return before
+
+
+@compiled
+def expect_adjoint(
+    before_bar: Array,
+    curve: Array,
+    grid: Array,
+    moves: Transition,
+    curve_bar: Array,
+    shift_bar: Array,
+) -> None:
+    """Carry derivatives back through `expect`, adding to `curve_bar` and `shift_bar`."""
+    for row in range(len(moves.target)):
+        for move in range(moves.target.shape[1]):
+            to, probability = moves.target[row, move], moves.probability[row, move]
+            if probability == 0:
+                continue
+            if not moves.movable[row, move]:
+                for part in range(2):
+                    for k in range(len(grid)):
+                        curve_bar[part, to, k] += probability * before_bar[part, row, k]
+                continue
+            i = 0
+            for k in range(len(grid)):
+                value_bar = probability * before_bar[0, row, k]
+                slope_bar = probability * before_bar[1, row, k]
+                x = grid[k] + moves.shift[row, move]
+                i, t = _locate(grid, x, i)
+                width = grid[i + 1] - grid[i]
+                hermite_adjoint(curve_bar, curve, to, i, t, width, value_bar)
+                curve_bar[1, to, i] += (1 - t) * slope_bar
+                curve_bar[1, to, i + 1] += t * slope_bar
+                if x < 0:
+                    curve_bar[1, to, 0] += x * value_bar
+                    shift_bar[row, move] += value_bar * curve[1, to, 0]
+                elif x < grid[-1]:
+                    _, rise = hermite(curve, to, i, t, width)
+                    bend = curve[1, to, i + 1] - curve[1, to, i]
+                    shift_bar[row, move] += (value_bar * rise + slope_bar * bend) / width
+
+
+@compiled
+def spread(mass: Array, grid: Array, moves: Transition, rows: int) -> Array:
+    """Return the distribution after a move."""
+    after = np.zeros((rows, len(grid)))
+    for row in range(len(moves.target)):
+        for move in range(moves.target.shape[1]):
+            to, probability = moves.target[row, move], moves.probability[row, move]
+            shift = moves.shift[row, move]
+            if probability == 0:
+                continue
+            if shift == 0:
+                for k in range(len(grid)):
+                    after[to, k] += probability * mass[row, k]
+                continue
+            i = 0
+            for k in range(len(grid)):
+                i, t = _locate(grid, grid[k] + shift, i)
+                after[to, i] += (1 - t) * probability * mass[row, k]
+                after[to, i + 1] += t * probability * mass[row, k]
+    return after
+
+
+@compiled
+def spread_adjoint(
+    cost: Array, mass: Array, grid: Array, moves: Transition, shift_bar: Array
+) -> Array:
+    """Return the expected cost before a move, and add the effect of shifts to `shift_bar`."""
+    before = np.zeros((len(moves.target), len(grid)))
+    for row in range(len(moves.target)):
+        for move in range(moves.target.shape[1]):
+            to, probability = moves.target[row, move], moves.probability[row, move]
+            if probability == 0:
+                continue
+            if not moves.movable[row, move]:
+                for k in range(len(grid)):
+                    before[row, k] += probability * cost[to, k]
+                continue
+            i = 0
+            for k in range(len(grid)):
+                x = grid[k] + moves.shift[row, move]
+                i, t = _locate(grid, x, i)
+                rise = cost[to, i + 1] - cost[to, i]
+                before[row, k] += probability * (cost[to, i] + t * rise)
+                if 0 <= x < grid[-1]:
+                    shift_bar[row, move] += (
+                        probability * mass[row, k] * rise / (grid[i + 1] - grid[i])
+                    )
+    return before

@@ -14,6 +14,7 @@ from structural.life_cycle.parameters import Grid, Parameters, Profile, checked_
 from structural.life_cycle.solver import CohortSolution, balance, balance_today, imbalance
 from structural.life_cycle.statistics import (
     accuracy,
+    accuracy_warnings,
     earnings_losses,
     profiles,
     redistribution,
@@ -38,11 +39,17 @@ class Evaluation(Result):
 
     Attributes
     ----------
+    parameters, grid
+        As given.
     by_age
-        For each year of age: the policy, the labour market, assets, consumption, the
-        elasticities and the redistribution ratios.
+        For each year of age: `replacement_rate`, `tax` and `severance`; `unemployment`,
+        `claimants`, `job_finding`, `duration` (weeks), `wage` and `wage_loss`; `assets`,
+        `consumption_employed`, `consumption_unemployed` and `consumption_loss`; `elasticity`,
+        `cross_elasticity`, `simple_ratio` and `redistribution_ratio`. Rates are fractions, and
+        money is in quarterly starting wages.
     earnings_losses
-        The discounted earnings that displacement costs, in percent.
+        The discounted earnings that displacement costs, in percent, by who is `displaced` and
+        `age`: over the `lifetime`, `five_years` and `three_years`.
     welfare_gain_percent
         Over today's flat benefits, in percent of lifetime consumption.
     accuracy
@@ -57,8 +64,13 @@ class Evaluation(Result):
     welfare_gain_percent: float
     accuracy: pd.Series
 
+    @property
+    def cautions(self) -> list[str]:
+        """The ways in which the grid distorts this solution, if any."""
+        return accuracy_warnings(self.accuracy, "this policy")
+
     def age_table(self, title: str = "The cohort by age") -> Table:
-        """Return the main profiles at every fifth age, for reading."""
+        """Return the main profiles at every fifth age, for reading under `title`."""
         note = (
             "Assets are in quarterly starting wages. The elasticity is that of claimants to one "
             "year's benefits. The ratio is claimants' marginal utility per unit of cost to the "
@@ -86,6 +98,7 @@ class Evaluation(Result):
             f"balances its budget averages {self.by_age.tax.mean():.1%}."
         )
         notes = [f"The mean Euler error is {self.accuracy.euler_error:.0e} of consumption."]
+        notes += self.cautions
         return Summary("A cohort's life", lead, [self.age_table(), self.earnings_table()], notes)
 
     def tidy(self) -> pd.DataFrame:
@@ -111,9 +124,29 @@ def evaluate(
 
     Parameters
     ----------
+    parameters
+        By default our calibration.
     benefit, tax, severance
         Shares of the quarterly wage: one number, or values by age such as ``{25: 0.7, 55: 0.3}``.
         The same amount is added to the tax at all ages, so that the budget balances.
+    grid
+        How finely the model is solved; by default 120 levels of assets and 16 of experience.
+    jobs
+        Threads; by default one for each core. They change no figure.
+
+    Returns
+    -------
+    Evaluation
+        The cohort's life by age, and the policy's gain over today's.
+
+    Examples
+    --------
+    >>> from structural import life_cycle
+    >>> short = life_cycle.Parameters(working_quarters=28, retired_quarters=8, borrowing_limit=-0.3)
+    >>> grid = life_cycle.Grid(assets=40, experience=5)
+    >>> mine = life_cycle.evaluate(short, benefit={20: 0.7, 26: 0.3}, grid=grid, jobs=1)
+    >>> round(float(mine.by_age.loc[26, "replacement_rate"]), 2)
+    0.3
     """
     parameters = parameters or Parameters()
     given = {

@@ -26,12 +26,12 @@ from fiscalunion.results import Result, Summary, Table, plain
 
 REQUIRED = ("elasticity", "consumption_loss")
 # For each column: the open range of its values, and what it holds.
-COLUMNS = {
+_COLUMNS = {
     "elasticity": (-1, 100, "that of unemployment, so minus that of the hazard"),
     "consumption_loss": (-1, 1, "a fraction: 0.1 is 10%"),
     "consumption": (0, np.inf, "its level in work"),
 }
-ERRORS = tuple(f"{name}_se" for name in COLUMNS)
+ERRORS = tuple(f"{name}_se" for name in _COLUMNS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +43,10 @@ class RedistributionRatios(Result):
     ratios
         By group: `ratio`, the ends `low` and `high` of its interval, and the `p_value` of the
         hypothesis that it is one. The last three are missing without standard errors.
+    reference, risk_aversion, level
+        As in `redistribution_ratios`.
+    notes
+        What was assumed for want of a column.
     """
 
     ratios: pd.DataFrame
@@ -50,6 +54,12 @@ class RedistributionRatios(Result):
     risk_aversion: float
     level: float
     notes: tuple[str, ...]
+    _warnings: tuple[str, ...] = ()
+
+    @property
+    def cautions(self) -> list[str]:
+        """What looks wrong in the estimates, and what was assumed for want of them."""
+        return [*self._warnings, *self.notes]
 
     def summary(self) -> Summary:
         """Return where benefits should move, and how sure that is."""
@@ -78,7 +88,8 @@ class RedistributionRatios(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ratios by group, and the options."""
-        return dict(plain(vars(self) | {"ratios": self.ratios.to_dict("index")}))
+        fields = {name: value for name, value in vars(self).items() if name != "_warnings"}
+        return dict(plain(fields | {"ratios": self.ratios.to_dict("index")}))
 
 
 def redistribution_ratios(
@@ -97,11 +108,32 @@ def redistribution_ratios(
         unemployment to benefits, and `consumption_loss` the share by which the unemployed consume
         less than workers. `consumption`, the workers' level, is optional, and so are standard
         errors, in columns that end in `_se`.
+    risk_aversion
+        Relative risk aversion.
     reference
         The group whose ratio is one; by default the last.
     level
         The coverage of the intervals. They come from the delta method on the log of the ratio,
         with all estimates taken as independent.
+
+    Returns
+    -------
+    RedistributionRatios
+        Each group's ratio over the reference group's, with its interval.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from structural.life_cycle import redistribution_ratios
+    >>> made_up = {"elasticity": [0.25, 0.85], "consumption_loss": [0.12, 0.05]}
+    >>> result = redistribution_ratios(pd.DataFrame(made_up, index=["20-40", "41-60"]))
+    >>> result.ratios["ratio"].round(2).to_dict()
+    {'20-40': 1.72, '41-60': 1.0}
+
+    References
+    ----------
+    Michelacci and Ruffo (2015), "Optimal Life Cycle Unemployment Insurance", American Economic
+    Review, and its online appendix.
     """
     check_between("risk_aversion", risk_aversion, 0, 20)
     check_between("level (a fraction: 0.9 is 90%)", level, 0, 1)
@@ -109,18 +141,22 @@ def redistribution_ratios(
     reference = frame.index[-1] if reference is None else str(reference)
     if reference not in frame.index:
         raise unknown_name("reference group", reference, frame.index)
+    doubts = []
     if len(negative := frame.index[frame.elasticity < 0]):
-        warn(
+        doubts.append(
             f"The elasticity is negative at ages {list_some(negative)}, as if benefits shortened "
             "unemployment. If it is that of the hazard, change its sign."
         )
+        warn(doubts[0])
+    if len(frame) < len(estimates):
+        doubts.append("A row for all ages together is no age group, and is left out.")
     notes = []
     if "consumption" not in frame:
         notes.append(
             "Without a consumption column, workers of all ages are taken to consume alike. If the "
             "young consume less, this understates their ratio."
         )
-    exact = [name for name in COLUMNS if name in frame and f"{name}_se" not in frame]
+    exact = [name for name in _COLUMNS if name in frame and f"{name}_se" not in frame]
     if exact:
         notes.append(f"Taken as exact, for want of standard errors: {', '.join(exact)}.")
     uncertain = frame.columns.isin(ERRORS).any()
@@ -136,7 +172,9 @@ def redistribution_ratios(
     margin = ndtri((1 + level) / 2) * error
     ratios = np.exp(pd.DataFrame({"ratio": gap, "low": gap - margin, "high": gap + margin}))
     ratios["p_value"] = 2 * ndtr(-(gap / error).abs())
-    return RedistributionRatios(ratios, reference, float(risk_aversion), float(level), tuple(notes))
+    return RedistributionRatios(
+        ratios, reference, float(risk_aversion), float(level), tuple(notes), tuple(doubts)
+    )
 
 
 def checked_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -152,12 +190,12 @@ def checked_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
         raise InputError("The formula compares age groups. Give a row for each of two or more.")
     if len(twice := frame.index[frame.index.duplicated()]):
         raise InputError(f"These ages have more than one row: {list_some(twice)}. Keep one each.")
-    known = [name for name in (*COLUMNS, *ERRORS) if name in frame]
+    known = [name for name in (*_COLUMNS, *ERRORS) if name in frame]
     frame = frame[known].apply(pd.to_numeric, errors="coerce").astype(float)
     for (ages, name), value in frame.stack().items():
         if name in ERRORS:
             check_within(f"{name} at ages {ages}", value, 0, 1e12)
         else:
-            above, below, meaning = COLUMNS[name]
+            above, below, meaning = _COLUMNS[name]
             check_between(f"{name} at ages {ages} ({meaning})", value, above, below)
     return frame

@@ -28,7 +28,7 @@ from structural.life_cycle.solver import (
 
 
 @dataclass(frozen=True)
-class Prices:
+class _Prices:
     """An objective's derivatives with respect to welfare, each choice, and the terms.
 
     `cost` is the government's expected cost of a newborn, where the objective is a budget.
@@ -41,26 +41,16 @@ class Prices:
     terms: Terms
 
 
-def envelope_gradient(solution: CohortSolution) -> Array:
-    """Return dW/dρ in each quarter: claimants' wages times marginal utility, discounted."""
-    economy = solution.economy
-    gradient = np.empty(economy.quarters)
-    for quarter, curve in enumerate(solution.curves):
-        marginal_utility = economy.beta * (solution.mass(quarter) * curve[1]).sum(1)
-        gradient[quarter] = (marginal_utility * economy.wage[quarter])[economy.jobless].sum()
-    return economy.discounts * gradient
-
-
 def welfare_gradient(solution: CohortSolution) -> Policy:
     """Return the derivatives of welfare."""
     nothing = np.zeros(solution.mu.shape)
-    return _sweep_forward(solution, Prices(1.0, 0.0, nothing, nothing, _no_terms(solution)))
+    return _sweep_forward(solution, _Prices(1.0, 0.0, nothing, nothing, _no_terms(solution)))
 
 
 def behavioural_gradient(solution: CohortSolution, rates: Array) -> Policy:
     """Return the derivatives of a budget that come from changes in search and saving.
 
-    `rates` is what the budget pays, in the form of `Economy.outlays`, and is held fixed.
+    `rates` is what the budget pays, in the form of `DiscretisedModel.outlays`, and is fixed.
     """
     return _sweep_forward(solution, price_choices(solution, rates))
 
@@ -73,7 +63,7 @@ def deficit_gradient(solution: CohortSolution) -> Policy:
     return Policy(benefit + solution.lost_wages, tax - solution.wages, severance + payouts)
 
 
-def price_choices(solution: CohortSolution, rates: Array) -> Prices:
+def price_choices(solution: CohortSolution, rates: Array) -> _Prices:
     """Run the cost of each state backward, in values at birth and without pensions."""
     economy, grid = solution.economy, solution.economy.assets
     flows = economy.discounts[:, None] * economy.by_row(*rates)
@@ -83,8 +73,8 @@ def price_choices(solution: CohortSolution, rates: Array) -> Prices:
     for quarter in reversed(range(economy.quarters)):
         arrival, mu = solution.arrivals[quarter], solution.mu[quarter]
         mass, position = solution.mass(quarter), solution.positions[quarter]
-        luck, hiring = solution.luck.at(quarter), solution.hiring.at(quarter)
-        cost = spread_adjoint(cost, carry(mass, position), grid, luck, terms.luck[quarter])
+        shocks, hiring = solution.shocks.at(quarter), solution.hiring.at(quarter)
+        cost = spread_adjoint(cost, carry(mass, position), grid, shocks, terms.shocks[quarter])
         cost, position_bar[quarter] = carry_adjoint(cost, mass, position)
         cost += flows[quarter][:, None]
         hired = spread_adjoint(cost, arrival * (1 - mu), grid, hiring, terms.hiring[quarter])
@@ -92,39 +82,39 @@ def price_choices(solution: CohortSolution, rates: Array) -> Prices:
         mu_bar[quarter] = arrival * cost
         cost = hired + mu * cost
     cost = spread_adjoint(cost, solution.newborn(), grid, solution.birth, terms.birth)
-    return Prices(0.0, float(cost[0, 0]), mu_bar, position_bar, terms)
+    return _Prices(0.0, float(cost[0, 0]), mu_bar, position_bar, terms)
 
 
-def _sweep_forward(solution: CohortSolution, prices: Prices) -> Policy:
+def _sweep_forward(solution: CohortSolution, prices: _Prices) -> Policy:
     economy, grid, bar = solution.economy, solution.economy.assets, prices.terms
     before_bar = np.zeros((2, 1, len(grid)))
     before_bar[0, 0, 0] = prices.welfare
-    links, shift_bar = solution.birth, bar.birth
+    moves, shift_bar = solution.birth, bar.birth
     hired, arrival = solution.before_search(0)
     for quarter, curve in enumerate(solution.curves):
         arrival_bar = np.zeros(curve.shape)
-        expect_adjoint(before_bar, arrival, grid, links, arrival_bar, shift_bar)
+        expect_adjoint(before_bar, arrival, grid, moves, arrival_bar, shift_bar)
         hired_bar, curve_bar = search_adjoint(
             arrival_bar, prices.mu[quarter], hired, curve, economy.search_cost
         )
         hiring = solution.hiring.at(quarter)
         expect_adjoint(hired_bar, curve, grid, hiring, curve_bar, bar.hiring[quarter])
-        links, shift_bar = solution.luck.at(quarter), bar.luck[quarter]
+        moves, shift_bar = solution.shocks.at(quarter), bar.shocks[quarter]
         hired, arrival = solution.before_search(quarter + 1)
         before_bar, bar.income[quarter] = save_adjoint(
             curve_bar,
             prices.positions[quarter],
             solution.positions[quarter],
-            expect(arrival, grid, links),
+            expect(arrival, grid, moves),
             grid,
             solution.income[quarter],
             economy.beta,
             economy.sigma,
         )
-    expect_adjoint(before_bar, arrival, grid, links, np.zeros(arrival.shape), shift_bar)
+    expect_adjoint(before_bar, arrival, grid, moves, np.zeros(arrival.shape), shift_bar)
     return economy.terms_adjoint(bar)
 
 
 def _no_terms(solution: CohortSolution) -> Terms:
-    like = (solution.income, solution.birth.shift, solution.hiring.shift, solution.luck.shift)
+    like = (solution.income, solution.birth.shift, solution.hiring.shift, solution.shocks.shift)
     return Terms(*map(np.zeros_like, like))

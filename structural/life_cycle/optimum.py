@@ -1,4 +1,8 @@
-"""Maximises a newborn's welfare over some levers, with every budget balanced."""
+"""The planner's problems: the best rates under budget constraints, and the first best.
+
+A reform moves a few *levers*, such as the coefficients of a spline, and the rates at all ages are
+linear in them. `maximise` finds the levers that are best for a newborn with every budget balanced.
+"""
 
 from __future__ import annotations
 
@@ -8,26 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
+from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array, IntArray
-from structural.life_cycle.economy import DiscretisedModel, Policy
+from structural.life_cycle.economy import DiscretisedModel, Policy, expect
 from structural.life_cycle.gradient import behavioural_gradient, welfare_gradient
-from structural.life_cycle.solver import HIGHEST_TAX, TOLERANCE, CohortSolution
-
-# The levers that a reform may pull, and the budgets that it must balance.
-
+from structural.life_cycle.parameters import LEAST_CONSUMPTION, utility
+from structural.life_cycle.solver import HIGHEST_TAX, TOLERANCE, CohortSolution, search
 
 BENEFIT, TAX, SEVERANCE = range(3)
 # The range that is searched. Only the zeros have a meaning: a reform that meets another says so.
 BOUNDS = np.array([[0.0, 10.0], [-10.0, HIGHEST_TAX], [0.0, 20.0]])
-GROUP_QUARTERS = 20
+_GROUP_QUARTERS = 20
 
 
-class BudgetConstraint(NamedTuple):
+class _BudgetConstraint(NamedTuple):
     """A deficit: `fixed`, plus wages times rates that are `base + levers @ basis`.
 
-    Rates have the form of `Economy.outlays`.
+    Rates have the form of `DiscretisedModel.outlays`.
     """
 
     fixed: float
@@ -40,7 +43,7 @@ class BudgetConstraint(NamedTuple):
 
     def deficit(self, levers: Array, solution: CohortSolution) -> float:
         """Return the present value of this budget's deficit."""
-        return self.fixed + float((self.rates(levers) * wage_bases(solution)).sum())
+        return self.fixed + float((self.rates(levers) * _wage_bases(solution)).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ class Instruments:
     kind: IntArray
     start: Array
     floors: Array
-    budgets: Sequence[BudgetConstraint]
+    budgets: Sequence[_BudgetConstraint]
 
     def policy(self, levers: Array) -> Policy:
         """Return the rates that these levers set."""
@@ -66,7 +69,7 @@ class Instruments:
         return np.tensordot(self.basis, np.array(gradient), 2)
 
 
-def wage_bases(solution: CohortSolution) -> Array:
+def _wage_bases(solution: CohortSolution) -> Array:
     """Return the discounted wages to which a budget's rates apply."""
     return np.array([solution.wages, solution.lost_wages])
 
@@ -107,7 +110,7 @@ def one_budget(
     base = np.array(start) - np.tensordot(levers, basis, 1)
     base[np.abs(base) < 1e-12] = 0
     outlays = np.array([economy.outlays(Policy(*rates)) for rates in basis])
-    budget = BudgetConstraint(economy.pension_cost, economy.outlays(Policy(*base)), outlays)
+    budget = _BudgetConstraint(economy.pension_cost, economy.outlays(Policy(*base)), outlays)
     floors = np.where(kind == TAX, -np.inf if lowest_tax is None else lowest_tax, 0)
     return Instruments(base, basis, kind, levers.clip(*BOUNDS[kind].T), floors, [budget])
 
@@ -115,7 +118,7 @@ def one_budget(
 def separate_budgets(start: CohortSolution, benefits: Array) -> Instruments:
     """Let each five-year group pay for its own benefits, and all pay one tax for pensions."""
     economy = start.economy
-    group = np.arange(economy.quarters) // GROUP_QUARTERS
+    group = np.arange(economy.quarters) // _GROUP_QUARTERS
     groups = (group == np.unique(group)[:, None]).astype(float)
     shapes = {BENEFIT: benefits, TAX: np.vstack([groups, flat(economy.quarters)])}
     pooled = one_budget(economy, start.policy, shapes)
@@ -127,13 +130,13 @@ def separate_budgets(start: CohortSolution, benefits: Array) -> Instruments:
     whole = pooled.budgets[0]
     pension_tax = (np.arange(len(levers)) == len(levers) - 1)[:, None, None]
     budgets = [
-        BudgetConstraint(0.0, whole.base, whole.basis * ~pension_tax * ages) for ages in groups
+        _BudgetConstraint(0.0, whole.base, whole.basis * ~pension_tax * ages) for ages in groups
     ]
-    budgets.append(BudgetConstraint(whole.fixed, whole.base, whole.basis * pension_tax))
+    budgets.append(_BudgetConstraint(whole.fixed, whole.base, whole.basis * pension_tax))
     return replace(pooled, start=levers, budgets=budgets)
 
 
-# Maximises a newborn's welfare over some levers, with every budget balanced.
+# The second best: search is hidden, and the planner sets rates.
 
 
 MAX_ITERATIONS = 200
@@ -169,7 +172,7 @@ class Optimum:
 
 def maximise(start: CohortSolution, instruments: Instruments) -> Optimum:
     """Run sequential quadratic programming from the policy of `start`."""
-    problem = _Problem(start, instruments)
+    problem = _PlannerProblem(start, instruments)
     low, high = BOUNDS[instruments.kind].T
     low = np.maximum(low, instruments.floors)
     scale = np.sqrt(_CURVATURE[instruments.kind] * problem.reach)
@@ -205,7 +208,7 @@ def maximise(start: CohortSolution, instruments: Instruments) -> Optimum:
     )
 
 
-class _Problem:
+class _PlannerProblem:
     """Welfare and deficits as functions of the levers, in about points of consumption."""
 
     def __init__(self, start: CohortSolution, instruments: Instruments) -> None:
@@ -213,8 +216,7 @@ class _Problem:
         self._start_welfare = start.welfare
         self._welfare_unit = -welfare_gradient(start).tax.sum() / 100
         self._money_unit = start.wages.sum() / 100
-        bases = np.array([start.wages, start.wages, self.economy.separation * start.wages])
-        bases[BENEFIT] = start.lost_wages
+        bases = np.array([start.lost_wages, start.wages, self.economy.separation * start.wages])
         self.reach = np.maximum(np.tensordot(instruments.basis, bases, 2) / self._money_unit, 1e-4)
         self._levers, self._solution = np.full(len(instruments.start), np.nan), start
 
@@ -238,7 +240,7 @@ class _Problem:
     def deficit_gradients(self, levers: Array) -> Array:
         solution = self.solve(levers)
         gradients = [
-            np.tensordot(budget.basis, wage_bases(solution), 2)
+            np.tensordot(budget.basis, _wage_bases(solution), 2)
             + self.instruments.per_lever(behavioural_gradient(solution, budget.rates(levers)))
             for budget in self.instruments.budgets
         ]
@@ -253,3 +255,57 @@ class _Problem:
                 break
             levers -= np.linalg.lstsq(slopes, deficits)[0]
         return float(left)
+
+
+# The first best: search is observed.
+
+
+class FirstBest(NamedTuple):
+    """The constant consumption c*, a newborn's welfare, and the share of output left over."""
+
+    consumption: float
+    welfare: float
+    imbalance: float
+
+
+def first_best(economy: DiscretisedModel) -> FirstBest:
+    """Find the consumption that a cohort's output just pays for.
+
+    Consumption is the same in every state, and search maximises output valued at its marginal
+    utility, plus ψ (section C6 of the appendix).
+    """
+    parameters = economy.parameters
+    life = parameters.annuity(parameters.working_quarters + parameters.retired_quarters)
+
+    def shortfall(consumption: float) -> float:
+        return life * consumption - _surplus_and_output(economy, consumption)[1]
+
+    if shortfall(LEAST_CONSUMPTION) >= 0:
+        raise NoSolutionError(
+            "Even the first best produces next to nothing, since search is too costly. Lower "
+            "leisure, search_slope or the curvatures of search."
+        )
+    consumption = brentq(shortfall, LEAST_CONSUMPTION, 2 * economy.wage.max(), xtol=1e-13)
+    surplus, output = _surplus_and_output(economy, consumption)
+    level, marginal = utility(consumption, economy.sigma)
+    welfare = life * level + surplus - marginal * output
+    return FirstBest(consumption, float(welfare), float(abs(1 - life * consumption / output)))
+
+
+def _surplus_and_output(economy: DiscretisedModel, consumption: float) -> Array:
+    """Return S and Y of a newborn.
+
+    They run through the solver as the two parts of a curve with one asset level: `search` picks
+    μ for the first part, and averages the second with it.
+    """
+    _, marginal = utility(consumption, economy.sigma)
+    weights = np.array([marginal, 1])[:, None, None]
+    output = economy.by_row(np.ones(economy.quarters), np.zeros(economy.quarters))
+    point = np.zeros(1)
+    arrival = np.zeros((2, economy.rows, 1))
+    for quarter in reversed(range(economy.quarters)):
+        future = expect(arrival, point, economy.shocks.at(quarter))
+        curve = weights * output[quarter][:, None] + economy.beta * future
+        hired = expect(curve, point, economy.hiring.at(quarter))
+        arrival, _ = search(hired, curve, economy.search_cost)
+    return arrival[:, economy.intact.start, 0]

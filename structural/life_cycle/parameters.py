@@ -1,4 +1,4 @@
-"""The parameters of the quarterly model, and the grid on which it is solved."""
+"""The quarterly model's parameters, its grid, and the utility of consumption and of search."""
 
 from __future__ import annotations
 
@@ -13,9 +13,6 @@ from scipy.interpolate import PchipInterpolator
 
 from fiscalunion.errors import InputError, check_between, check_count, check_within, replace_known
 from fiscalunion.numerics import Array, compiled
-
-# The parameters of the quarterly model, and the grid on which it is solved.
-
 
 MAX_QUARTERS = 320
 MAX_STATES = 6_000_000
@@ -51,13 +48,14 @@ class Parameters:
         The wage rises from 1 along a parabola to `peak_wage`, which it reaches after
         `peak_experience` years of work and then keeps.
     separation
-        The chance δ of losing a job in a quarter, by age.
+        The probability δ of losing a job in a quarter, by age.
     skill_loss
-        The chance γ of losing skill in a jobless quarter.
+        The probability γ of losing skill in a jobless quarter.
     wage_loss
         The share of the wage that lost skill costs on re-employment, by age.
     leisure, search_slope
-        ψ(1) and ψ'(1), where ψ(μ) is the utility of a searcher who stays jobless with chance μ.
+        ψ(1) and ψ'(1), where ψ(μ) is the utility of a searcher whose probability of staying
+        jobless is μ.
     curvature_sure, curvature_middle, curvature_idle, curvature_knot
         -ψ'' at μ = 0, at μ = `curvature_knot` and at μ = 1. It is linear in between.
     """
@@ -99,7 +97,7 @@ class Parameters:
         check_within("pension (in quarterly starting wages)", self.pension, 0, 100)
         check_within("borrowing_limit (the lowest assets)", self.borrowing_limit, -1000, 0)
         check_within("peak_wage (over the starting wage)", self.peak_wage, 1, 20)
-        check_within("skill_loss (a chance)", self.skill_loss, 0, 1)
+        check_within("skill_loss (a probability)", self.skill_loss, 0, 1)
         check_within("leisure", self.leisure, -1000, 1000)
         check_within("search_slope", self.search_slope, 0, 1000)
         if not isinstance(self.natural_limit, bool):
@@ -108,7 +106,7 @@ class Parameters:
             object.__setattr__(self, name, checked_profile(name, getattr(self, name), 0, most))
 
     def replace(self, **changes: Any) -> Parameters:
-        """Return a copy with some parameters changed."""
+        """Return a copy with the named parameters changed. An unknown name is refused."""
         return replace_known(self, changes, "life-cycle parameter")
 
     @property
@@ -117,7 +115,10 @@ class Parameters:
         return self.first_age + np.arange(self.working_quarters) / 4
 
     def by_quarter(self, profile: Profile) -> Array:
-        """Evaluate a profile in each working quarter. It is flat beyond its outer ages."""
+        """Return `profile`, a number or values by age in years, in each working quarter.
+
+        It is flat beyond its outer ages.
+        """
         points = profile if isinstance(profile, Mapping) else {0.0: profile}
         ages, values = np.array(sorted(points.items()), dtype=float).T
         if len(ages) == 1:
@@ -125,7 +126,7 @@ class Parameters:
         return np.asarray(PchipInterpolator(ages, values)(self.ages.clip(ages[0], ages[-1])))
 
     def wage(self, experience: Array) -> Array:
-        """Return the wage after so many quarters of work.
+        """Return the wage, over the starting wage, after `experience` quarters of work.
 
         Grid points can lie below zero experience. The parabola runs on there, down to a half.
         """
@@ -133,7 +134,7 @@ class Parameters:
         return np.maximum(1 + (self.peak_wage - 1) * (1 - to_go**2), 0.5)
 
     def annuity(self, quarters: int) -> float:
-        """Return the present value of 1 in each of so many quarters, starting now."""
+        """Return the present value of 1 in each of so many `quarters`, starting now."""
         return (1 - self.discount**quarters) / (1 - self.discount)
 
 
@@ -149,7 +150,8 @@ class Grid:
         Number of experience levels at each age. With one for each working quarter, only the
         loss of skill is interpolated.
     most_assets
-        The top of the asset grid; by default enough to retire on the peak wage.
+        The top of the asset grid, in quarterly starting wages; by default enough to retire on
+        the peak wage.
     """
 
     assets: int = 120
@@ -185,7 +187,7 @@ def checked_profile(name: str, profile: Any, least: float, most: float) -> Profi
     return dict(sorted(points.items()))
 
 
-# Utility from consumption and from not searching.
+# Utility.
 
 
 # Below this, utility runs on as a steep line. That keeps states in which debts cannot be served

@@ -1,48 +1,38 @@
-"""The best benefits by age, beside today's and the first best."""
+"""The best benefits by age: four kinds of policy and the appendix's variants, beside today's."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
-from fiscalunion.errors import NoSolutionError, check_count, check_within, unknown_name, warn
+from fiscalunion.errors import check_count, check_within, unknown_name, warn
 from fiscalunion.numerics import Array
-from fiscalunion.parallel import MAX_JOBS, parallel_map
+from fiscalunion.parallel import check_jobs, parallel_map
 from fiscalunion.progress import step
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.life_cycle.calibration import SIMULATED, Calibration
-from structural.life_cycle.economy import DiscretisedModel, expect
+from structural.life_cycle.economy import DiscretisedModel
 from structural.life_cycle.evaluation import Evaluation, describe
 from structural.life_cycle.optimum import (
     BENEFIT,
     SEVERANCE,
     TAX,
     Instruments,
+    first_best,
     flat,
     maximise,
     one_budget,
     separate_budgets,
     spline,
 )
-from structural.life_cycle.parameters import (
-    LEAST_CONSUMPTION,
-    MAX_QUARTERS,
-    Grid,
-    Parameters,
-    Profile,
-    utility,
-)
-from structural.life_cycle.solver import CohortSolution, balance_today, search
-from structural.life_cycle.statistics import accuracy, profiles, welfare_gain
-
-# The reforms that are compared: four kinds of policy, and the appendix's variants.
-
+from structural.life_cycle.parameters import MAX_QUARTERS, Grid, Parameters
+from structural.life_cycle.solver import CohortSolution, balance_today
+from structural.life_cycle.statistics import accuracy, accuracy_warnings, profiles, welfare_gain
 
 LABELS = {
     "today": "Today",
@@ -58,23 +48,121 @@ LABELS = {
     "wage_loss_flat": "Rates by age, flat wage loss",
     "wage_loss_doubled": "Rates by age, doubled wage loss",
 }
+_VARIANTS = ("separate_budgets", "severance", "natural_limit", "wage_losses")
+_CAPPED = "Under '{}', some rate is held at the edge of the range that is searched."
 
 
-class Reform(NamedTuple):
+def optimize(
+    parameters: Parameters | Calibration | None = None,
+    *,
+    variants: str | Iterable[str] = (),
+    knots: int = 10,
+    lowest_tax: float | None = None,
+    grid: Grid | None = None,
+    jobs: int | None = None,
+) -> OptimalBenefits:
+    """Find the best flat rate, rates by age, rates and taxes by age, and the first best.
+
+    Parameters
+    ----------
+    parameters
+        The model's parameters, or a calibration that holds them.
+    variants
+        Any of "separate_budgets", "severance", "natural_limit" and "wage_losses", or "all".
+    knots
+        Rates by age are cubic splines on so many evenly spaced knots. With one for each working
+        quarter, they are unrestricted.
+    lowest_tax
+        A floor for taxes by age: 0 rules out wage subsidies, and -0.2 allows up to 20%.
+    grid
+        How finely the model is solved; by default 120 levels of assets and 16 of experience.
+    jobs
+        Threads; by default one for each core. They change no figure.
+
+    Returns
+    -------
+    OptimalBenefits
+        Each reform's gain in percent of lifetime consumption, and its rates by age.
+
+    Examples
+    --------
+    >>> from structural import life_cycle
+    >>> short = life_cycle.Parameters(working_quarters=28, retired_quarters=8, borrowing_limit=-0.3)
+    >>> grid = life_cycle.Grid(assets=40, experience=5)
+    >>> gains = life_cycle.optimize(short, knots=2, grid=grid, jobs=1).welfare_gain_percent
+    >>> list(gains.sort_values().index)
+    ['flat', 'by_age', 'by_age_with_taxes', 'first_best']
+
+    References
+    ----------
+    Michelacci and Ruffo (2015), "Optimal Life Cycle Unemployment Insurance", American Economic
+    Review, and its online appendix.
+    """
+    calibration = parameters if isinstance(parameters, Calibration) else None
+    if isinstance(parameters, Calibration):
+        parameters = parameters.parameters
+    names = check_options(variants, knots, lowest_tax, jobs)
+    reformer = _Reformer(DiscretisedModel(parameters or Parameters(), grid or Grid()), knots)
+    today = describe(reformer.today, reformer.today, "today's policy", jobs)
+    ideal = first_best(reformer.economy)
+    best = reformer.main_reforms(lowest_tax)
+    task = "Optimising the variants" if names else None
+    parallel_map(partial(reformer.variant, best), names, jobs=jobs, threads=True, description=task)
+    found = {name: reformer.found[name] for name in LABELS if name in reformer.found}
+    verdicts = {name: reform.verdict for name, reform in found.items()}
+    verdicts["first_best"] = {
+        "welfare_gain_percent": welfare_gain(ideal.welfare, reformer.today),
+        "converged": True,
+        "imbalance": ideal.imbalance,
+    }
+    reforms = pd.DataFrame.from_dict(verdicts, orient="index").astype({"iterations": "Int64"})
+    lives = {"today": today.by_age[found["flat"].by_age.columns]}
+    lives |= {name: reform.by_age for name, reform in found.items()}
+    return OptimalBenefits(
+        today,
+        reforms.loc[[name for name in LABELS if name in verdicts]].rename_axis("reform"),
+        pd.concat(lives, names=["reform"]),
+        ideal.consumption,
+        knots,
+        lowest_tax,
+        calibration,
+        tuple(name for name, reform in found.items() if reform.capped),
+    )
+
+
+def check_options(
+    variants: str | Iterable[str], knots: int, lowest_tax: float | None, jobs: int | None
+) -> list[str]:
+    """Refuse wrong options before any long work, and return the variants' names."""
+    check_count("knots", knots, 2, MAX_QUARTERS)
+    if lowest_tax is not None:
+        check_within("lowest_tax (a fraction: -0.2 is a subsidy of 20%)", lowest_tax, -10, 0)
+    check_jobs(jobs)
+    chosen = set()
+    for name in [variants] if isinstance(variants, str) else variants:
+        key = str(name).strip().lower().replace("-", "_")
+        if key != "all" and key not in _VARIANTS:
+            raise unknown_name("variant", name, [*_VARIANTS, "all"])
+        chosen.add(key)
+    return [name for name in _VARIANTS if chosen & {name, "all"}]
+
+
+class _Reform(NamedTuple):
     """The gain of a best policy with the evidence for it, and the cohort's life under it."""
 
     verdict: dict[str, float]
     by_age: pd.DataFrame
+    capped: bool
 
 
-class Reformer:
+class _Reformer:
     """Finds best policies in one economy, each from the last, and keeps them in `found`."""
 
     def __init__(self, economy: DiscretisedModel, knots: int) -> None:
         self.economy, self.knots = economy, knots
         self.today = balance_today(economy)
         self.flat, self.curved = flat(economy.quarters), spline(economy.quarters, knots)
-        self.found: dict[str, Reform] = {}
+        self.found: dict[str, _Reform] = {}
 
     def main_reforms(self, lowest_tax: float | None) -> CohortSolution:
         """Free one kind of rate after another, and return the last optimum."""
@@ -88,36 +176,27 @@ class Reformer:
         """Find the best rates of these shapes under one budget."""
         return self._maximise(name, start, one_budget(self.economy, start.policy, shapes))
 
-    def separate_budgets(self, best: CohortSolution) -> None:
-        """Section E1: each five-year group pays for its own benefits."""
-        self._maximise("separate_budgets", self.today, separate_budgets(self.today, self.curved))
-
-    def severance(self, best: CohortSolution) -> None:
-        """Section E2: keep the best rates and taxes by age, and add severance pay and a flat tax.
-
-        There is none in the last quarter, when it would be a pension.
-        """
-        working = np.arange(self.economy.quarters) < self.economy.quarters - 1
-        for name, shape in (("severance_flat", self.flat), ("severance_by_age", self.curved)):
-            best = self.improve(name, best, {TAX: self.flat, SEVERANCE: shape * working})
-
-    def natural_limit(self, best: CohortSolution) -> None:
-        """Section C8: workers may borrow all that benefits and the pension could repay."""
-        self._in_other_economy("natural_limit", natural_limit=True)
-
-    def wage_losses(self, best: CohortSolution) -> None:
-        """Section E3: no wage loss, the mean loss at all ages, and twice the loss."""
-        parameters = self.economy.parameters
-        loss = parameters.by_quarter(parameters.wage_loss)
-        doubled = dict(zip(parameters.ages, np.minimum(2 * loss, 0.9), strict=True))
-        others: dict[str, Profile] = {"none": 0.0, "flat": loss.mean(), "doubled": doubled}
-        for name, profile in others.items():
-            self._in_other_economy(f"wage_loss_{name}", wage_loss=profile)
+    def variant(self, best: CohortSolution, name: str) -> None:
+        """Find the reforms of one of `_VARIANTS`. `best` has the best rates and taxes by age."""
+        parameters, quarters = self.economy.parameters, self.economy.quarters
+        if name == "separate_budgets":  # Section E1.
+            self._maximise(name, self.today, separate_budgets(self.today, self.curved))
+        elif name == "severance":  # Section E2. In the last quarter it would be a pension.
+            working = np.arange(quarters) < quarters - 1
+            for reform, shape in (("severance_flat", self.flat), ("severance_by_age", self.curved)):
+                best = self.improve(reform, best, {TAX: self.flat, SEVERANCE: shape * working})
+        elif name == "natural_limit":  # Section C8.
+            self._in_other_economy(name, natural_limit=True)
+        else:  # Section E3: no wage loss, the mean loss at all ages, and twice the loss.
+            loss = parameters.by_quarter(parameters.wage_loss)
+            doubled = dict(zip(parameters.ages, np.minimum(2 * loss, 0.9), strict=True))
+            for kind, profile in (("none", 0.0), ("flat", loss.mean()), ("doubled", doubled)):
+                self._in_other_economy(f"wage_loss_{kind}", wage_loss=profile)
 
     def _in_other_economy(self, name: str, **changes: object) -> None:
         """Find the best rates by age, and their gain over that economy's own flat benefits."""
         economy = DiscretisedModel(self.economy.parameters.replace(**changes), self.economy.grid)
-        other = Reformer(economy, self.knots)
+        other = _Reformer(economy, self.knots)
         other.improve(name, other.today, {BENEFIT: self.curved, TAX: self.flat})
         self.found |= other.found
 
@@ -134,7 +213,7 @@ class Reformer:
                 "is not the best attainable. Try fewer knots or more asset levels."
             )
         if optimum.capped:
-            warn(f"Under '{label}', some rate is held at the edge of the range that is searched.")
+            warn(_CAPPED.format(label))
         verdict = {
             "welfare_gain_percent": welfare_gain(optimum.solution.welfare, self.today),
             "converged": optimum.converged,
@@ -143,83 +222,22 @@ class Reformer:
             "optimality": optimum.optimality,
             **accuracy(optimum.solution, f"'{label}'"),
         }
-        self.found[name] = Reform(verdict, profiles(optimum.solution))
+        self.found[name] = _Reform(verdict, profiles(optimum.solution), optimum.capped)
         return optimum.solution
 
 
-VARIANTS: Mapping[str, Callable[[Reformer, CohortSolution], None]] = {
-    "separate_budgets": Reformer.separate_budgets,
-    "severance": Reformer.severance,
-    "natural_limit": Reformer.natural_limit,
-    "wage_losses": Reformer.wage_losses,
-}
+class _CallableHeadline(str):
+    """Text that may also be called, since `OptimalBenefits.headline` was released as a method."""
+
+    def __call__(self) -> str:
+        return str(self)
 
 
-def chosen_variants(names: str | Iterable[str]) -> list[str]:
-    """Check the names of variants, and expand "all"."""
-    chosen = set()
-    for name in [names] if isinstance(names, str) else names:
-        key = str(name).strip().lower().replace("-", "_")
-        if key != "all" and key not in VARIANTS:
-            raise unknown_name("variant", name, [*VARIANTS, "all"])
-        chosen.add(key)
-    return [name for name in VARIANTS if chosen & {name, "all"}]
+class _CallableCautions(list[str]):
+    """A list that may also be called, for the same reason."""
 
-
-# The first best, in which search is observed (section C6 of the appendix).
-#
-# Consumption is then the same in every state, and search maximises output valued at its marginal
-# utility, plus ψ.
-
-
-class FirstBest(NamedTuple):
-    """The constant consumption c*, a newborn's welfare, and the share of output left over."""
-
-    consumption: float
-    welfare: float
-    imbalance: float
-
-
-def first_best(economy: DiscretisedModel) -> FirstBest:
-    """Find the consumption that a cohort's output just pays for."""
-    parameters = economy.parameters
-    life = parameters.annuity(parameters.working_quarters + parameters.retired_quarters)
-
-    def shortfall(consumption: float) -> float:
-        return life * consumption - _surplus_and_output(economy, consumption)[1]
-
-    if shortfall(LEAST_CONSUMPTION) >= 0:
-        raise NoSolutionError(
-            "Even the first best produces next to nothing, since search is too costly. Lower "
-            "leisure, search_slope or the curvatures of search."
-        )
-    consumption = brentq(shortfall, LEAST_CONSUMPTION, 2 * economy.wage.max(), xtol=1e-13)
-    surplus, output = _surplus_and_output(economy, consumption)
-    level, marginal = utility(consumption, economy.sigma)
-    welfare = life * level + surplus - marginal * output
-    return FirstBest(consumption, float(welfare), float(abs(1 - life * consumption / output)))
-
-
-def _surplus_and_output(economy: DiscretisedModel, consumption: float) -> Array:
-    """Return S and Y of a newborn.
-
-    They run through the solver as the two parts of a curve with one asset level: `search` picks
-    μ for the first part, and averages the second with it.
-    """
-    _, marginal = utility(consumption, economy.sigma)
-    weights = np.array([marginal, 1])[:, None, None]
-    output = economy.by_row(np.ones(economy.quarters), np.zeros(economy.quarters))
-    point = np.zeros(1)
-    arrival = np.zeros((2, economy.rows, 1))
-    for quarter in reversed(range(economy.quarters)):
-        future = expect(arrival, point, economy.luck.at(quarter))
-        curve = weights * output[quarter][:, None] + economy.beta * future
-        hired = expect(curve, point, economy.hiring.at(quarter))
-        arrival, _ = search(hired, curve, economy.search_cost)
-    return arrival[:, economy.intact.start, 0]
-
-
-# The best benefits by age, beside today's and the first best.
+    def __call__(self) -> list[str]:
+        return list(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,7 +252,12 @@ class OptimalBenefits(Result):
         By reform: `welfare_gain_percent`, and `converged`, `iterations`, `imbalance`,
         `optimality`, `euler_error`, `at_top` and `destitute`.
     by_age
-        By reform and year of age: the rates, and the cohort's life under them.
+        By reform and year of age: the rates, and the cohort's life under them, in the columns of
+        `Evaluation.by_age` up to `consumption_loss`.
+    first_best_consumption
+        The constant consumption of the first best, in quarterly starting wages.
+    knots, lowest_tax
+        As given to `optimize`.
     calibration
         The calibration that gave the parameters, if one did.
     """
@@ -246,6 +269,7 @@ class OptimalBenefits(Result):
     knots: int
     lowest_tax: float | None
     calibration: Calibration | None
+    _capped: tuple[str, ...] = ()
 
     @property
     def welfare_gain_percent(self) -> pd.Series:
@@ -253,15 +277,16 @@ class OptimalBenefits(Result):
         return self.reforms.welfare_gain_percent
 
     def schedule(self, column: str = "replacement_rate") -> pd.DataFrame:
-        """Return one column of `by_age`, with ages down and reforms across."""
+        """Return one `column` of `by_age`, with ages down and reforms across."""
         return self.by_age[column].unstack("reform")[self.by_age.index.unique("reform")]
 
-    def headline(self) -> str:
-        """Return the answer in two sentences."""
+    @property
+    def headline(self) -> _CallableHeadline:
+        """The answer in two sentences."""
         rates, gains = self.schedule().by_age, self.welfare_gain_percent
         ages = rates.index[[len(rates) * ninths // 9 for ninths in (1, 4, 7)]].unique()
         path = ", ".join(f"{rates[age]:.0%} at {age}" for age in ages)
-        return (
+        return _CallableHeadline(
             f"The best replacement rate by age is {path}. Against a flat "
             f"{self.today.parameters.replacement_rate:.0%}, that is worth {gains.by_age:.2f}% of "
             f"lifetime consumption, or {gains.by_age_with_taxes:.2f}% if taxes vary by age too."
@@ -301,8 +326,9 @@ class OptimalBenefits(Result):
         title = "Best rates, percent of the wage"
         return Table(title, 100 * frame.iloc[::5].rename_axis("Age"), digits=0)
 
-    def cautions(self) -> list[str]:
-        """Return what a reader must know before relying on the figures."""
+    @property
+    def cautions(self) -> _CallableCautions:
+        """What a reader must know before relying on the figures."""
         if self.calibration is not None:
             met = self.calibration.targets.met
             origin = f"The parameters were fitted, and meet {met.sum()} of {len(met)} targets."
@@ -327,14 +353,18 @@ class OptimalBenefits(Result):
             notes.insert(0, SIMULATED)
         if len(failed := self.reforms.index[~self.reforms.converged]):
             notes.append(f"Not converged: {'; '.join(LABELS[name].lower() for name in failed)}.")
-        return notes
+        notes += [_CAPPED.format(LABELS[name].lower()) for name in self._capped]
+        notes += accuracy_warnings(self.today.accuracy, "today's policy")
+        for name, errors in self.reforms.drop("first_best").iterrows():
+            notes += accuracy_warnings(errors, f"'{LABELS[name].lower()}'")
+        return _CallableCautions(notes)
 
     def summary(self) -> Summary:
         """Return the gains, the best rates, and today's economy by age."""
         tables = [self.gains_table(), self.rates_table(), self.today.age_table("Today, by age")]
         if self.calibration is not None:
             tables.append(self.calibration.summary().tables[0])
-        return Summary("Unemployment benefits by age", self.headline(), tables, self.cautions())
+        return Summary("Unemployment benefits by age", self.headline, tables, self.cautions)
 
     def tidy(self) -> pd.DataFrame:
         """Return one row for each reform and year of age."""
@@ -342,79 +372,6 @@ class OptimalBenefits(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `fiscalunion lifecycle --json` prints."""
-        fields = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
-        reforms = self.reforms.to_dict("index")
-        return dict(
-            plain({"welfare_gain_percent": self.welfare_gain_percent, **fields, "reforms": reforms})
-        )
-
-
-def optimize(
-    parameters: Parameters | Calibration | None = None,
-    *,
-    variants: str | Iterable[str] = (),
-    knots: int = 10,
-    lowest_tax: float | None = None,
-    grid: Grid | None = None,
-    jobs: int | None = None,
-) -> OptimalBenefits:
-    """Find the best flat rate, rates by age, rates and taxes by age, and the first best.
-
-    Parameters
-    ----------
-    parameters
-        The model's parameters, or a calibration that holds them.
-    variants
-        Any of "separate_budgets", "severance", "natural_limit" and "wage_losses", or "all".
-    knots
-        Rates by age are cubic splines on so many evenly spaced knots. With one for each working
-        quarter, they are unrestricted.
-    lowest_tax
-        A floor for taxes by age: 0 rules out wage subsidies, and -0.2 allows up to 20%.
-    """
-    calibration = parameters if isinstance(parameters, Calibration) else None
-    if isinstance(parameters, Calibration):
-        parameters = parameters.parameters
-    names = check_options(variants, knots, lowest_tax, jobs)
-    reformer = Reformer(DiscretisedModel(parameters or Parameters(), grid or Grid()), knots)
-    today = describe(reformer.today, reformer.today, "today's policy", jobs)
-    ideal = first_best(reformer.economy)
-    best = reformer.main_reforms(lowest_tax)
-    parallel_map(
-        lambda name: VARIANTS[name](reformer, best),
-        names,
-        jobs=jobs,
-        threads=True,
-        description="Optimising the variants" if names else None,
-    )
-    found = {name: reformer.found[name] for name in LABELS if name in reformer.found}
-    verdicts = {name: reform.verdict for name, reform in found.items()}
-    verdicts["first_best"] = {
-        "welfare_gain_percent": welfare_gain(ideal.welfare, reformer.today),
-        "converged": True,
-        "imbalance": ideal.imbalance,
-    }
-    reforms = pd.DataFrame.from_dict(verdicts, orient="index").astype({"iterations": "Int64"})
-    lives = {"today": today.by_age[found["flat"].by_age.columns]}
-    lives |= {name: reform.by_age for name, reform in found.items()}
-    return OptimalBenefits(
-        today,
-        reforms.loc[[name for name in LABELS if name in verdicts]].rename_axis("reform"),
-        pd.concat(lives, names=["reform"]),
-        ideal.consumption,
-        knots,
-        lowest_tax,
-        calibration,
-    )
-
-
-def check_options(
-    variants: str | Iterable[str], knots: int, lowest_tax: float | None, jobs: int | None
-) -> list[str]:
-    """Refuse wrong options before any long work, and return the variants' names."""
-    check_count("knots", knots, 2, MAX_QUARTERS)
-    if lowest_tax is not None:
-        check_within("lowest_tax (a fraction: -0.2 is a subsidy of 20%)", lowest_tax, -10, 0)
-    if jobs is not None:
-        check_count("jobs", jobs, 1, MAX_JOBS)
-    return chosen_variants(variants)
+        fields = {name: value for name, value in vars(self).items() if name != "_capped"}
+        fields["reforms"] = self.reforms.to_dict("index")
+        return dict(plain({"welfare_gain_percent": self.welfare_gain_percent, **fields}))

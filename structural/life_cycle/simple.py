@@ -25,7 +25,7 @@ from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
 from structural.life_cycle.parameters import utility
 
-PERIODS, SEARCH_PERIODS = 6, (1, 4)
+_PERIODS, _SEARCH_PERIODS = 6, (1, 4)
 # The histories in each period: one, then two after the first search, and four after the second.
 _HISTORIES = (1, 2, 2, 2, 4, 4)
 _STEP = 1e-4
@@ -52,6 +52,8 @@ class SimpleSolution(Result):
         For the young and the old: `benefit`, `unemployment`, the `marginal_utility` of the
         unemployed, the own `elasticity`, the `cross_elasticity` (B6), the `simple_ratio`, and
         the `redistribution_ratio` (B5).
+    welfare, deficit
+        A newborn's expected utility, and the present value of benefits less revenue.
     residual
         The largest error in the worker's conditions for saving.
     """
@@ -61,11 +63,17 @@ class SimpleSolution(Result):
     deficit: float
     residual: float
 
+    @property
+    def cautions(self) -> list[str]:
+        """Whether the worker's problem is solved only roughly."""
+        rough = f"The six-period worker's problem is solved only to within {self.residual:.0e}."
+        return [rough] if self.residual > 1e-5 else []
+
     def summary(self) -> Summary:
         """Return the figures for each age."""
         frame = self.by_age.T.rename(index=lambda name: name.replace("_", " ").capitalize())
         lead = f"Welfare is {self.welfare:.4f}, and the deficit {self.deficit:.4f}."
-        return Summary("The six-period model", lead, [Table("By age", frame)])
+        return Summary("The six-period model", lead, [Table("By age", frame)], self.cautions)
 
     def tidy(self) -> pd.DataFrame:
         """Return one row for each age."""
@@ -84,12 +92,23 @@ class SimpleModel:
     ----------
     wages
         In each period.
+    discount, risk_aversion
+        The discount factor per period, and relative risk aversion.
     search_cost
         The k of ψ(μ) = k (ln μ + 1 - μ), under which some always stay unemployed.
     revenue, tax
         The budget has this present value to spend, and also this share of all wages.
     young_save
         Whether workers may save in the first three periods. Nobody may borrow.
+
+    Examples
+    --------
+    The best benefits equalise the ratio across ages.
+
+    >>> from structural.life_cycle import SimpleModel
+    >>> young, old = SimpleModel().optimize().by_age["simple_ratio"]
+    >>> round(young / old, 2)
+    1.0
     """
 
     wages: Sequence[float] = (1.0, 1.0, 1.25, 1.5, 1.5, 1.5)
@@ -101,8 +120,8 @@ class SimpleModel:
     young_save: bool = False
 
     def __post_init__(self) -> None:
-        if np.shape(self.wages) != (PERIODS,):
-            raise InputError(f"wages must be {PERIODS} numbers, one a period, not {self.wages!r}.")
+        if np.shape(self.wages) != (_PERIODS,):
+            raise InputError(f"wages must be {_PERIODS} numbers, one a period, not {self.wages!r}.")
         for wage in self.wages:
             check_between("Each wage", wage, 0)
         check_within("discount", self.discount, 0.01, 1)
@@ -112,13 +131,17 @@ class SimpleModel:
         check_within("tax (a fraction)", self.tax, 0, 0.95)
 
     def solve(self, young: float, old: float) -> SimpleSolution:
-        """Solve the worker's problem (B2) under these benefits, balanced or not."""
+        """Solve the worker's problem (B2) under these benefits, balanced or not.
+
+        Parameters
+        ----------
+        young, old
+            The benefit in the second period and in the fifth, in the units of `wages`.
+        """
         for benefit in (young, old):
             check_within("A benefit", benefit, 0, 1e6)
         benefits = np.array([young, old], dtype=float)
         life, residual = self._best_life(benefits)
-        if residual > 1e-5:
-            warn(f"The six-period worker's problem is solved only to within {residual:.0e}.")
         moved = [
             (self._best_life(benefits + step)[0], self._best_life(benefits - step)[0])
             for step in _STEP * np.eye(2)
@@ -134,7 +157,10 @@ class SimpleModel:
         frame["simple_ratio"] = frame.marginal_utility / (1 + frame.elasticity)
         cost = 1 + frame.cross_elasticity - revenue / claims
         frame["redistribution_ratio"] = frame.marginal_utility / cost
-        return SimpleSolution(frame, life.welfare, life.deficit, residual)
+        solution = SimpleSolution(frame, life.welfare, life.deficit, residual)
+        for caution in solution.cautions:
+            warn(caution)
+        return solution
 
     def optimize(self) -> SimpleSolution:
         """Find the benefits that maximise welfare with the budget balanced (B3)."""
@@ -143,7 +169,7 @@ class SimpleModel:
         life = cache(lambda young, old: self._best_life(np.array([young, old]))[0])
         best = minimize(
             lambda benefits: -life(*benefits).welfare,
-            np.array(self.wages)[[*SEARCH_PERIODS]] / 2,
+            np.array(self.wages)[[*_SEARCH_PERIODS]] / 2,
             jac="3-point",
             method="SLSQP",
             bounds=[(0, None)] * 2,
@@ -159,11 +185,11 @@ class SimpleModel:
 
     @property
     def _weights(self) -> Array:
-        return self.discount ** np.array(SEARCH_PERIODS, dtype=float)
+        return self.discount ** np.array(_SEARCH_PERIODS, dtype=float)
 
     def _best_life(self, benefits: Array) -> tuple[_Life, float]:
         """Choose the savings of every history at once; search follows from them."""
-        period = np.repeat(np.arange(PERIODS - 1), _HISTORIES[:-1])
+        period = np.repeat(np.arange(_PERIODS - 1), _HISTORIES[:-1])
         free = self.young_save | (period >= 3)
         found = minimize(
             lambda savings: tuple(-part for part in self._life(savings, benefits)[:2]),
@@ -182,36 +208,38 @@ class SimpleModel:
         beta, k = self.discount, float(self.search_cost)
         saved = np.split(np.append(savings, np.zeros(4)), np.cumsum(_HISTORIES)[:-1])
         value, marginal, stay = np.zeros(4), {}, {}
-        for period in reversed(range(PERIODS)):
+        for period in reversed(range(_PERIODS)):
             income = np.full(_HISTORIES[period], (1 - self.tax) * self.wages[period])
             assets = saved[period - 1] if period else np.zeros(1)
-            if period in SEARCH_PERIODS:
-                income[::2], assets = benefits[SEARCH_PERIODS.index(period)], assets.repeat(2)
+            if period in _SEARCH_PERIODS:
+                income[::2], assets = benefits[_SEARCH_PERIODS.index(period)], assets.repeat(2)
             spent = income + assets / beta - saved[period]
             now, marginal[period] = np.transpose(
                 [utility(c, float(self.risk_aversion)) for c in spent]
             )
             value = now + beta * value
-            if period in SEARCH_PERIODS:
+            if period in _SEARCH_PERIODS:
                 jobless, hired = value[::2], value[1::2]
                 mu = k / (k + np.maximum(hired - jobless, 0))
                 psi = k * (np.log(mu) + 1 - mu)
                 value, stay[period] = psi + mu * jobless + (1 - mu) * hired, mu
 
-        chances = [np.ones(1)]
-        for period in range(1, PERIODS):
-            chance, mu = chances[-1], stay.get(period)
-            chances.append(chance if mu is None else (chance * [mu, 1 - mu]).T.ravel())
-        worth = [chance * marginal[period] for period, chance in enumerate(chances)]
+        probabilities = [np.ones(1)]
+        for period in range(1, _PERIODS):
+            probability, mu = probabilities[-1], stay.get(period)
+            probabilities.append(
+                probability if mu is None else (probability * [mu, 1 - mu]).T.ravel()
+            )
+        worth = [probability * marginal[period] for period, probability in enumerate(probabilities)]
         gradient = [
             beta**period * (worth[period + 1].reshape(len(now), -1).sum(1) - now)
             for period, now in enumerate(worth[:-1])
         ]
-        unemployment = np.array([chances[period][::2].sum() for period in SEARCH_PERIODS])
-        need = np.array([worth[period][::2].sum() for period in SEARCH_PERIODS]) / unemployment
-        earned = beta ** np.arange(PERIODS) * np.array(self.wages)
+        unemployment = np.array([probabilities[period][::2].sum() for period in _SEARCH_PERIODS])
+        need = np.array([worth[period][::2].sum() for period in _SEARCH_PERIODS]) / unemployment
+        earned = beta ** np.arange(_PERIODS) * np.array(self.wages)
         revenue = self.revenue + self.tax * (
-            earned.sum() - earned[[*SEARCH_PERIODS]] @ unemployment
+            earned.sum() - earned[[*_SEARCH_PERIODS]] @ unemployment
         )
         deficit = float(self._weights @ (unemployment * benefits) - revenue)
         return _Life(

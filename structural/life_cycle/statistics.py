@@ -1,4 +1,7 @@
-"""What a solved economy looks like in the data."""
+"""What a solved economy looks like in the data, what it is worth, and how accurate it is.
+
+Sections and equations are those of the paper's appendix.
+"""
 
 from __future__ import annotations
 
@@ -16,20 +19,20 @@ from structural.life_cycle.economy import expect
 from structural.life_cycle.parameters import LEAST_CONSUMPTION
 from structural.life_cycle.solver import CohortSolution, search_utility
 
-# Unemployment, pay, assets and consumption by age (section C3 of the appendix).
+# Unemployment, pay, assets and consumption by age (section C3).
 
 
-WEEKS = 13
+_WEEKS = 13
 
 
 def weeks_into_quarter(job_finding: Array) -> Array:
     """Return the mean weeks searched so far by those who began this quarter: I in section C3."""
-    stay = (1 - job_finding) ** (1 / WEEKS)
+    stay = (1 - job_finding) ** (1 / _WEEKS)
     leave = 1 - stay
     with np.errstate(invalid="ignore", divide="ignore"):
-        closed = (stay - (1 + (WEEKS - 1) * leave) * stay**WEEKS) / (leave * job_finding)
+        closed = (stay - (1 + (_WEEKS - 1) * leave) * stay**_WEEKS) / (leave * job_finding)
     # The closed form cancels to nothing near zero, where its first two terms take over.
-    return np.where(leave < 1e-5, (WEEKS - 1) / 2 - (WEEKS**2 - 1) / 12 * leave, closed)
+    return np.where(leave < 1e-5, (_WEEKS - 1) / 2 - (_WEEKS**2 - 1) / 12 * leave, closed)
 
 
 def labour_totals(solution: CohortSolution) -> pd.DataFrame:
@@ -38,7 +41,7 @@ def labour_totals(solution: CohortSolution) -> pd.DataFrame:
     searchers, waited, rehired_loss, rehired = np.zeros((4, economy.quarters))
     # The distribution weighted by the whole quarters that each spell has lasted.
     lasted = np.zeros(solution.arrivals[0].shape)
-    loss = (economy.hiring.chance * economy.wage_cut).sum(2) / economy.wage
+    loss = (economy.hiring.probability * economy.wage_cut).sum(2) / economy.wage
     claimed = lasted
     for quarter, (arrival, mu) in enumerate(zip(solution.arrivals, solution.mu, strict=True)):
         searchers[quarter], waited[quarter] = arrival[economy.jobless].sum(), lasted.sum()
@@ -48,7 +51,7 @@ def labour_totals(solution: CohortSolution) -> pd.DataFrame:
         lasted = claimed + solution.next_arrival(quarter, lasted * mu)
     unemployed = (searchers + solution.claimants) / 2
     job_finding = (1 - _ratio(solution.claimants, searchers)).clip(0, 1)
-    weeks = weeks_into_quarter(job_finding) + WEEKS * _ratio(waited, searchers)
+    weeks = weeks_into_quarter(job_finding) + _WEEKS * _ratio(waited, searchers)
     totals = {
         "people": 1.0,
         "searchers": searchers,
@@ -108,16 +111,16 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-# Responses to benefits, and the redistribution ratios (section C5 of the appendix).
+# Responses to benefits, and the redistribution ratios (section C5).
 
 
-STEP = 0.01
+_STEP = 0.01
 # Each worker holds a solution in memory.
 _MOST_WORKERS = 4
 
 
-def benefit_response(solution: CohortSolution, quarters: BoolArray) -> Array:
-    """Move the replacement rate by ±`STEP` in some quarters, at fixed taxes.
+def _benefit_response(solution: CohortSolution, quarters: BoolArray) -> Array:
+    """Move the replacement rate by ±`_STEP` in some quarters, at fixed taxes.
 
     Returns the derivatives of those quarters' claimants (each times its rate), of the present
     value of all benefits, and of the deficit.
@@ -130,13 +133,13 @@ def benefit_response(solution: CohortSolution, quarters: BoolArray) -> Array:
         claimants = (moved.claimants * policy.benefit)[quarters].sum()
         return np.array([claimants, benefit @ moved.lost_wages, moved.deficit])
 
-    return (outcome(STEP) - outcome(-STEP)) / (2 * STEP)
+    return (outcome(_STEP) - outcome(-_STEP)) / (2 * _STEP)
 
 
 def group_elasticity(solution: CohortSolution, quarters: BoolArray) -> float:
     """Return the elasticity of claimants to benefits when all these quarters' rates move."""
     claimants = solution.claimants[quarters].sum()
-    return float(benefit_response(solution, quarters)[0] / claimants) if claimants else np.nan
+    return float(_benefit_response(solution, quarters)[0] / claimants) if claimants else np.nan
 
 
 def redistribution(solution: CohortSolution, jobs: int | None = None) -> pd.DataFrame:
@@ -150,7 +153,7 @@ def redistribution(solution: CohortSolution, jobs: int | None = None) -> pd.Data
     yearly = quarterly.groupby("age").sum().replace(0, np.nan)
     need = (marginal_utility / quarterly.claimants).groupby("age").mean()
     responses = parallel_map(
-        partial(benefit_response, solution),
+        partial(_benefit_response, solution),
         [ages == age for age in yearly.index],
         jobs=min(joblib.cpu_count() if jobs is None else jobs, _MOST_WORKERS),
         threads=True,
@@ -168,37 +171,36 @@ def redistribution(solution: CohortSolution, jobs: int | None = None) -> pd.Data
     )
 
 
-# Earnings lost after displacement (section D of the appendix).
-#
-# The appendix simulates histories. Here the distribution of the displaced is pushed forward, which
-# gives the same means without sampling error.
+# Earnings lost after displacement (section D).
 
 
-AGES = (25, 35, 45, 55)
-TENURE = 12
-INTEREST = 0.05
-HORIZONS = {"lifetime": None, "five_years": 5, "three_years": 3}
-DISPLACED = ("claimants", "skill_losers", "all")
+_AGES = (25, 35, 45, 55)
+_TENURE = 12
+_INTEREST = 0.05
+_HORIZONS = {"lifetime": None, "five_years": 5, "three_years": 3}
+_DISPLACED = ("claimants", "skill_losers", "all")
 
 
 def earnings_losses(solution: CohortSolution) -> pd.DataFrame:
     """Return discounted losses in percent, by definition of displacement and age.
 
     Each horizon begins with the year of displacement. Ages that the model lacks are left out.
+    The appendix simulates histories. Here the distribution of the displaced is pushed forward,
+    which gives the same means without sampling error.
     """
     rows = {}
-    for displaced in DISPLACED:
-        for age in AGES:
+    for displaced in _DISPLACED:
+        for age in _AGES:
             quarter = 4 * (age - solution.economy.parameters.first_age) + 3
-            if TENURE <= quarter < solution.economy.quarters:
+            if _TENURE <= quarter < solution.economy.quarters:
                 earned, control = yearly_earnings(solution, quarter, displaced)
-                weights = (1 + INTEREST) ** -np.arange(len(earned))
+                weights = (1 + _INTEREST) ** -np.arange(len(earned))
                 rows[displaced, age] = [
                     100 * (1 - earned[:end] @ weights[:end] / (control[:end] @ weights[:end]))
-                    for end in HORIZONS.values()
+                    for end in _HORIZONS.values()
                 ]
     index = pd.MultiIndex.from_tuples(list(rows), names=["displaced", "age"])
-    return pd.DataFrame(list(rows.values()), index, list(HORIZONS), dtype=float)
+    return pd.DataFrame(list(rows.values()), index, list(_HORIZONS), dtype=float)
 
 
 def yearly_earnings(solution: CohortSolution, quarter: int, displaced: str) -> tuple[Array, Array]:
@@ -237,17 +239,17 @@ def yearly_earnings(solution: CohortSolution, quarter: int, displaced: str) -> t
 
 
 def _just_separated(solution: CohortSolution, quarter: int) -> Array:
-    """Return the searchers of `quarter` who held one job in each of the `TENURE` before."""
+    """Return the searchers of `quarter` who held one job in each of the `_TENURE` before."""
     economy = solution.economy
-    workers = solution.mass(quarter - TENURE)
-    for earlier in range(quarter - TENURE, quarter):
+    workers = solution.mass(quarter - _TENURE)
+    for earlier in range(quarter - _TENURE, quarter):
         workers[economy.jobless] = 0
         workers = solution.next_arrival(earlier, workers)
     workers[economy.employed] = 0
     return workers
 
 
-# Welfare gains in units of consumption (section C7 of the appendix).
+# Welfare gains in units of consumption (section C7).
 
 
 def welfare_gain(welfare: float, today: CohortSolution) -> float:
@@ -302,21 +304,30 @@ def accuracy(solution: CohortSolution, name: str) -> pd.Series:
         at_top[quarter] = mass[solution.positions[quarter] > len(economy.assets) - 2].sum()
         destitute[quarter] = mass[consumption < LEAST_CONSUMPTION].sum()
         destitute[quarter] += _hired_insolvent(solution, quarter, consumption)
-    if at_top.max() > _FEW:
-        warn(
-            f"Under {name}, up to {at_top.max():.2%} of an age group reach the top of the asset "
+    found = pd.Series(
+        {"euler_error": errors.mean(), "at_top": at_top.max(), "destitute": destitute.max()}
+    )
+    poorest = f"workers aged {economy.parameters.ages[destitute.argmax()]:.0f}"
+    for message in accuracy_warnings(found, name, poorest):
+        warn(message)
+    return found
+
+
+def accuracy_warnings(errors: pd.Series, name: str, poorest: str = "an age group") -> list[str]:
+    """Return the warnings that are due for what `accuracy` found under the policy `name`."""
+    messages = []
+    if errors.at_top > _FEW:
+        messages.append(
+            f"Under {name}, up to {errors.at_top:.2%} of an age group reach the top of the asset "
             "grid, which distorts saving. Use more asset levels, or raise most_assets."
         )
-    if destitute.max() > _FEW:
-        warn(
-            f"Under {name}, {destitute.max():.2%} of workers aged "
-            f"{economy.parameters.ages[destitute.argmax()]:.0f} have nothing to consume once their "
+    if errors.destitute > _FEW:
+        messages.append(
+            f"Under {name}, {errors.destitute:.2%} of {poorest} have nothing to consume once their "
             "debts are served, so welfare is not reliable. Allow less borrowing, raise benefits "
             "or use more asset levels."
         )
-    return pd.Series(
-        {"euler_error": errors.mean(), "at_top": at_top.max(), "destitute": destitute.max()}
-    )
+    return messages
 
 
 def _hired_insolvent(solution: CohortSolution, quarter: int, consumption: Array) -> float:
@@ -324,13 +335,14 @@ def _hired_insolvent(solution: CohortSolution, quarter: int, consumption: Array)
     economy, hiring = solution.economy, solution.hiring.at(quarter)
     hired = solution.arrivals[quarter] * (1 - solution.mu[quarter])
     least = -hiring.shift - economy.beta * consumption[hiring.target, 0].clip(0)
-    return float(np.einsum("rk,rl,rlk", hired, hiring.chance, economy.assets < least[:, :, None]))
+    insolvent = economy.assets < least[:, :, None]
+    return float(np.einsum("rk,rl,rlk", hired, hiring.probability, insolvent))
 
 
 def _euler_errors(solution: CohortSolution, quarter: int, consumption: Array) -> Array:
     economy = solution.economy
     _, arrival = solution.before_search(quarter + 1)
-    slope = expect(arrival, economy.assets, solution.luck.at(quarter))[1]
+    slope = expect(arrival, economy.assets, solution.shocks.at(quarter))[1]
     wanted = (economy.beta * slope) ** (-1 / economy.sigma)
     spent = np.maximum(_midway(consumption), LEAST_CONSUMPTION)
     saved = _midway(economy.assets) / economy.beta + solution.income[quarter][:, None] - spent

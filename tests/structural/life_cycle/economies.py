@@ -1,5 +1,7 @@
 """Short lives on small grids, which solve in milliseconds."""
 
+import numpy as np
+
 from structural.life_cycle import Grid, Parameters
 from structural.life_cycle.economy import DiscretisedModel
 from structural.life_cycle.solver import CohortSolution
@@ -30,3 +32,13 @@ def solved(grid=SMALL, benefit=0.5, tax=0.15, severance=0.0, **changes):
     economy = DiscretisedModel(SHORT.replace(**changes), grid)
     policy = economy.flat_policy(benefit, tax)
     return CohortSolution(economy, policy._replace(severance=policy.severance + severance))
+
+
+def envelope_gradient(solution):
+    """Return dW/dρ in each quarter: claimants' wages times marginal utility, discounted."""
+    economy = solution.economy
+    gradient = np.empty(economy.quarters)
+    for quarter, curve in enumerate(solution.curves):
+        marginal_utility = economy.beta * (solution.mass(quarter) * curve[1]).sum(1)
+        gradient[quarter] = (marginal_utility * economy.wage[quarter])[economy.jobless].sum()
+    return economy.discounts * gradient

@@ -86,6 +86,7 @@ def test_a_calibration_cut_short_says_so(monkeypatch):
         found = calibrate(NONE | {"wage": {"25": 1.2}}, start=SHORT, grid=SMALL)
     assert "had not converged" in str(caught[0].message)
     assert not found.converged
+    assert found.cautions == [str(warning.message) for warning in caught]
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,18 @@ from scipy.optimize import minimize_scalar
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
 from structural.life_cycle import Grid, optimize, optimum
 from structural.life_cycle.economy import DiscretisedModel
-from structural.life_cycle.gradient import deficit_gradient, envelope_gradient
-from structural.life_cycle.optimum import BENEFIT, TAX, flat, maximise, one_budget, spline
-from structural.life_cycle.reforms import first_best
+from structural.life_cycle.gradient import deficit_gradient
+from structural.life_cycle.optimum import (
+    BENEFIT,
+    TAX,
+    first_best,
+    flat,
+    maximise,
+    one_budget,
+    spline,
+)
 from structural.life_cycle.solver import balance, balance_today
-from tests.structural.life_cycle.economies import SHORT, SMALL, quadratic
+from tests.structural.life_cycle.economies import SHORT, SMALL, envelope_gradient, quadratic
 
 TINY = {"grid": Grid(assets=20, experience=3), "knots": 2}
 
@@ -147,7 +154,8 @@ def test_a_search_cut_short_says_so(monkeypatch):
 def test_a_rate_held_by_the_range_of_the_search_says_so(monkeypatch):
     monkeypatch.setattr(optimum, "BOUNDS", np.array([[0, 0.5], [-10, 0.95], [0, 20]]))
     with pytest.warns(FiscalUnionWarning, match="edge of the range"):
-        optimize(SHORT, **TINY)
+        capped = optimize(SHORT, **TINY)
+    assert any("edge of the range" in caution for caution in capped.cautions)
 
 
 @pytest.mark.parametrize(
@@ -163,3 +171,8 @@ def test_a_rate_held_by_the_range_of_the_search_says_so(monkeypatch):
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         optimize(**options)
+
+
+def test_headline_and_cautions_are_attributes_and_still_the_released_methods(result):
+    assert result.headline == result.headline() == result.summary().lead
+    assert result.cautions == result.cautions() == result.summary().notes

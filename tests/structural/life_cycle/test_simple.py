@@ -125,4 +125,5 @@ def test_a_row_of_totals_is_not_taken_for_the_reference():
 
 def test_elasticities_with_the_hazards_sign_bring_a_warning():
     with pytest.warns(FiscalUnionWarning, match="change its sign"):
-        redistribution_ratios(ESTIMATES.assign(elasticity=[-0.2, -0.8]))
+        result = redistribution_ratios(ESTIMATES.assign(elasticity=[-0.2, -0.8]))
+    assert "change its sign" in result.cautions[0]

@@ -10,15 +10,14 @@ from structural.life_cycle import Grid, Parameters, solver
 from structural.life_cycle.economy import DiscretisedModel, Policy
 from structural.life_cycle.gradient import (
     deficit_gradient,
-    envelope_gradient,
     price_choices,
     welfare_gradient,
 )
+from structural.life_cycle.optimum import first_best
 from structural.life_cycle.parameters import best_search, search_cost
-from structural.life_cycle.reforms import first_best
 from structural.life_cycle.solver import CohortSolution, balance, balance_today, save
 from structural.life_cycle.statistics import accuracy, labour_totals
-from tests.structural.life_cycle.economies import SHORT, SMALL, quadratic, solved
+from tests.structural.life_cycle.economies import SHORT, SMALL, envelope_gradient, quadratic, solved
 
 
 def mean_consumption(solution):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fiscalunion import InputError
+from fiscalunion import FiscalUnionWarning, InputError
 from structural.life_cycle import Grid, evaluate
-from structural.life_cycle.gradient import deficit_gradient, envelope_gradient
+from structural.life_cycle.gradient import deficit_gradient
 from structural.life_cycle.solver import CohortSolution
 from structural.life_cycle.statistics import (
     earnings_losses,
@@ -15,7 +15,14 @@ from structural.life_cycle.statistics import (
     welfare_gain,
     yearly_earnings,
 )
-from tests.structural.life_cycle.economies import SHORT, SMALL, inelastic, quadratic, solved
+from tests.structural.life_cycle.economies import (
+    SHORT,
+    SMALL,
+    envelope_gradient,
+    inelastic,
+    quadratic,
+    solved,
+)
 
 
 @pytest.mark.parametrize("finding", [0, 1e-12, 1e-4, 2e-4, 0.01, 0.5, 0.99, 1])
@@ -141,3 +148,9 @@ def test_todays_policy_gains_nothing_and_a_given_schedule_is_balanced():
 def test_a_schedule_in_percent_is_refused():
     with pytest.raises(InputError, match=r"benefit at age 20 \(a fraction\)"):
         evaluate(SHORT, benefit={20: 60})
+
+
+def test_an_evaluation_keeps_its_warning_about_the_grid():
+    with pytest.warns(FiscalUnionWarning, match="top of the asset grid") as caught:
+        cramped = evaluate(SHORT, grid=Grid(assets=30, experience=3, most_assets=0.5), jobs=1)
+    assert cramped.cautions == [str(warning.message) for warning in caught]
