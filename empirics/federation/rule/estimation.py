@@ -264,7 +264,9 @@ def estimate_with_shocks(
         rules = shocks.refit(data, specification, 1 - np.eye(regions), rule)
         without_each = pd.DataFrame(rules, data.frame.index, list(TERMS))
     random = generator(inference.seed, _REGION_STREAM)
-    counts = random.multinomial(regions, np.full(regions, 1 / regions), inference.draws)
+    counts = random.multinomial(regions, np.full(regions, 1 / regions), inference.draws).astype(
+        float
+    )
     drawn = pd.DataFrame(
         shocks.refit(data, specification, counts, rule), columns=list(TERMS)
     ).dropna()
