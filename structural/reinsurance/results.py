@@ -63,7 +63,7 @@ class SchemeGain(Result):
         That of the simulations.
     """
 
-    _union: EquilibriumSolver
+    _solver: EquilibriumSolver
     _autarky: Outcome
     _outcome: Outcome
     accuracy: Accuracy
@@ -77,7 +77,7 @@ class SchemeGain(Result):
     @property
     def regime(self) -> Regime:
         """What member states may do, and how welfare is counted."""
-        return self._union.regime
+        return self._solver.regime
 
     @property
     def parameters(self) -> Parameters:
@@ -121,7 +121,7 @@ class SchemeGain(Result):
 
         Columns: `gap` (0.01 is one point), `net` (in output per worker) and `percent_of_gdp`.
         """
-        return self._payout_at(np.linspace(*visited_gaps(self._union, self._outcome, 3), 25))
+        return self._payout_at(np.linspace(*visited_gaps(self._solver, self._outcome, 3), 25))
 
     @cached_property
     def chebyshev_nodes(self) -> pd.DataFrame:
@@ -203,7 +203,7 @@ class SchemeGain(Result):
 
     @property
     def _gdp(self) -> float:
-        return float(self._union.at_baseline["gdp"])
+        return float(self._solver.at_baseline["gdp"])
 
     def _linear(self, solution: Solution) -> Solution:
         return self.regime.solve(solution.parameters, order=1)
