@@ -25,8 +25,8 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options:
-              warn_unknown_params: false
-              warnings: false
+              warn_unknown_params: true
+              warnings: true
             docstring_section_style: list
             show_root_heading: false
             show_root_toc_entry: false

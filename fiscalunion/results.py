@@ -95,6 +95,13 @@ class Result(ABC):
         return self.summary()._repr_html_()
 
 
+class CallableText(str):
+    """Text that may also be called, for the results whose `headline` was released as a method."""
+
+    def __call__(self) -> str:
+        return str(self)
+
+
 def format_cell(cell: object, digits: int) -> str:
     """Show a number with `digits` decimals, or with significant digits where those say nothing."""
     if cell is None or cell is pd.NA:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fiscalunion.files import write_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from empirics.report.folder import Report
     from fiscalunion.results import Result
 
 
@@ -31,6 +33,13 @@ def print_frame(frame: pd.DataFrame, out: Path | None, as_json: bool = False) ->
     else:
         write_files({out: text})
         tell(f"Wrote {len(frame):,} rows to {out}")
+
+
+def save_report(report: Report, out: Path, **known: Any) -> None:
+    """Write a report, with the `options`, `seed` or `inputs` that only the command knows."""
+    from empirics.report.folder import write_report
+
+    tell(f"Wrote {write_report(dataclasses.replace(report, **known), out)}")
 
 
 def tell(message: str) -> None:

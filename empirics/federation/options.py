@@ -10,7 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fiscalunion.errors import InputError, check_between, check_count, replace_known, unknown_name
+from fiscalunion.errors import (
+    InputError,
+    check_between,
+    check_count,
+    in_file,
+    replace_known,
+    unknown_name,
+)
 from svar.budget import VARIABLES
 
 MAX_YEARS = 200
@@ -75,12 +82,10 @@ class StudyOptions:
         from data_loaders.settings import read_toml
 
         settings = read_toml(path)
-        try:
+        with in_file(path):
             stored = cls().replace(
                 **{key.lower().replace("-", "_"): value for key, value in settings.items()}
             )
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
         return stored.replace(**overrides)
 
     def replace(self, **changes: Any) -> StudyOptions:

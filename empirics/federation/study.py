@@ -22,7 +22,7 @@ from empirics.calibration.cross_check import CrossCheck
 from empirics.federation.counterfactual import results
 from empirics.federation.counterfactual.model import BOOTSTRAP, Counterfactual, check_effort
 from empirics.federation.counterfactual.results import CounterfactualResult
-from empirics.federation.options import RuleLike, StudyOptions
+from empirics.federation.options import RuleLike, StudyOptions, as_rule
 from empirics.federation.panel.growth import Weighting
 from empirics.federation.panel.us import UsPanel
 from empirics.federation.rule.model import TransferRule
@@ -86,12 +86,22 @@ class StudyResult(Result):
     @property
     def findings(self) -> list[str]:
         """A few sentences from each of the other parts."""
-        verdicts = [part.verdict for part in (self.structural, self.policy) if part is not None]
+        verdicts = [part.headline for part in (self.structural, self.policy) if part is not None]
         return [
             f"{self.rule.headline} {self.rule.stability}".strip(),
             *verdicts,
             *self.omitted.values(),
         ]
+
+    @property
+    def headline(self) -> str:
+        """The answer in a sentence."""
+        return self.counterfactual.headline
+
+    @property
+    def cautions(self) -> list[str]:
+        """The counterfactual's cautions, and the stand-ins in the data."""
+        return [*self.counterfactual.cautions, *(self.us.stand_ins.values() if self.us else ())]
 
     def tidy(self) -> pd.DataFrame:
         return self.counterfactual.tidy()
@@ -176,6 +186,7 @@ def run_study(
     """
     options = options or StudyOptions()
     check_effort(draws, bootstrap, seed, jobs)
+    as_rule(new_rule)  # Refused before any work.
     given = DataSource(source, columns, sheet, use, wages, assets)
     if given.is_eurostat:
         refuse_options(
@@ -190,17 +201,18 @@ def run_study(
         return european_study(moments, seed=seed)
 
     data = given.read(options, seed)
+    windows = given.rolling_panels(data, options)
+    rule = TransferRule(data.panel, options, weighting=weighting).fit(
+        seed=seed, base_years=sorted(windows.built) or None, panel_for=windows
+    )
     model = Counterfactual(
         data.panel,
         options,
         new_rule=new_rule,
+        rule=rule,
         multiplier_interval=multiplier_interval,
         weighting=weighting,
         padding=padding,
-    )
-    windows = given.rolling_panels(data, options)
-    rule = TransferRule(data.panel, options, weighting=weighting).fit(
-        seed=seed, base_years=sorted(windows.built) or None, panel_for=windows
     )
     counterfactual = model.fit(
         draws=draws,

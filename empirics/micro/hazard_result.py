@@ -16,7 +16,7 @@ import pandas as pd
 from data_loaders.tables import read_text, sources
 from empirics.micro.cox import CoxResult
 from fiscalunion.errors import InputError, check_format, list_some
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import CallableText, Result, Summary, Table, plain
 
 FORMAT_VERSION = 1
 _FEW_CLUSTERS = 20
@@ -74,10 +74,10 @@ class HazardResult(Result):
     _cautions: tuple[str, ...] = ()
 
     @property
-    def headline(self) -> _CallableText:
+    def headline(self) -> CallableText:
         """The answer in a sentence. `headline()` gives the same."""
         coef = self.elasticity.loc["all", "coef"]
-        return _CallableText(
+        return CallableText(
             f"A 10% higher benefit goes with a {abs(100 * (1.1**coef - 1)):.1f}% "
             f"{'lower' if coef < 0 else 'higher'} weekly chance of finding a job"
             f"{' at the start of a spell' if 'trend' in self.specification['controls'] else ''}."
@@ -182,10 +182,3 @@ def fit_notes(fit: CoxResult, lacks_wealth: pd.Series, max_weeks: int) -> list[s
 def _shown(frame: pd.DataFrame, label: str) -> pd.DataFrame:
     shown = frame[list(_HEADINGS)].dropna(axis=1, how="all")
     return shown.rename(columns=_HEADINGS).rename_axis(label)
-
-
-class _CallableText(str):
-    """Text that may also be called, since `headline` was released as a method."""
-
-    def __call__(self) -> str:
-        return str(self)

@@ -23,6 +23,7 @@ from empirics.agents.experiments import (
 )
 from empirics.agents.statistics import LABELS
 from empirics.report import page
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 
@@ -266,3 +267,14 @@ def _response_chart(
 def _band(axes: Axes, path: pd.DataFrame, label: str, colour: str) -> None:
     axes.fill_between(path.index, path["low"], path["high"], color=colour, alpha=0.12, linewidth=0)
     axes.plot(path["mean"], color=colour, label=label, linewidth=1.3)
+
+
+def agents_report(result: SchemeResult | ExperimentsResult | BridgeResult) -> Report:
+    """Return the result's own page with the results beside it."""
+    if isinstance(result, SchemeResult):
+        shown = scheme_page(result)
+    else:
+        shown = (
+            bridge_page(result) if isinstance(result, BridgeResult) else experiments_page(result)
+        )
+    return Report(shown, {"agents": result}, seed=result.seed)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from empirics.calibration.results import Calibration, FederationCalibration
 from empirics.calibration.welfare import LABELS, METHODS, PolicyComparison, gains_table
 from empirics.moments.model import SERIES, Moments
 from empirics.report import page
-from empirics.report.folder import write_report
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 
@@ -205,8 +204,8 @@ def moments_section(moments: Moments) -> Section:
     return Section("The business cycles", blocks)
 
 
-def write_moments_report(moments: Moments, out: str | Path) -> Path:
-    """Write the report of `moments` into a folder, and return the page's path."""
+def moments_report(moments: Moments) -> Report:
+    """Return the report of the business cycles alone."""
     report = Page(
         title=f"Business cycles: {moments.scope}",
         answer=moments.headline,
@@ -214,14 +213,13 @@ def write_moments_report(moments: Moments, out: str | Path) -> Path:
         sections=[moments_section(moments)],
     )
     options = {"years": moments.years, "detrend": moments.detrend}
-    return write_report(out, report, {"moments": moments}, options=options, inputs=moments.files)
+    return Report(report, {"moments": moments}, options=options, inputs=moments.files)
 
 
 # The European study
 
 
-def european_page(study: EuropeanStudy) -> Page:
-    """Return the report of a European study."""
+def _european_page(study: EuropeanStudy) -> Page:
     gains = study.gains
     blocks: list[Block] = [
         "The union pays a member state when its unemployment rises above its own past average, "
@@ -250,17 +248,16 @@ def european_page(study: EuropeanStudy) -> Page:
     )
 
 
-def write_european_report(study: EuropeanStudy, out: str | Path) -> Path:
-    """Write the report and `parameters.toml` into a folder, and return the page's path."""
+def european_report(study: EuropeanStudy) -> Report:
+    """Return the report of a European study, with `parameters.toml`."""
     moments = study.moments
     options = {
         "countries": moments.weights.index,
         "years": moments.years,
         "detrend": moments.detrend,
     }
-    return write_report(
-        out,
-        european_page(study),
+    return Report(
+        _european_page(study),
         study.to_dict(),
         options=options,
         seed=study.seed,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,26 +19,29 @@ from fiscalunion.progress import step
 FORMAT_VERSION = 1
 
 
-def write_report(
-    out: str | Path,
-    page: Page,
-    results: Mapping[str, Any],
-    *,
-    options: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    inputs: Iterable[Path] = (),
-    extra_files: Mapping[str, str] | None = None,
-) -> Path:
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A page, the document for `results.json`, what it depends on, and further files by name."""
+
+    page: Page
+    results: Mapping[str, Any]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    inputs: Iterable[Path] = ()
+    extra_files: Mapping[str, str] = field(default_factory=dict)
+
+
+def write_report(report: Report, out: str | Path) -> Path:
     """Write a report's files into `out`, whole or not at all, and return the page's path.
 
-    `results.json` holds `results` with the format's version, the package's version, the
+    `results.json` holds the results with the format's version, the package's version, the
     options, the seed and a hash of each input. Tables that an earlier report wrote into the
     same folder, and this one does not, are removed, so that two studies never mix.
     """
     out = Path(out)
     with step("Writing the report"):
-        files = {"report.html": page.to_html(), **(extra_files or {})}
-        for table in page.tables:
+        files = {"report.html": report.page.to_html(), **report.extra_files}
+        for table in report.page.tables:
             stem = _free_stem(table.title, files)
             files[f"{stem}.csv"] = to_csv(table.frame, index=True)
             files[f"{stem}.tex"] = to_latex(table)
@@ -45,11 +49,11 @@ def write_report(
             {
                 "format_version": FORMAT_VERSION,
                 "version": __version__,
-                "options": options or {},
-                "seed": seed,
-                "inputs": [{"file": path.name, "sha256": sha256(path)} for path in inputs],
+                "options": report.options,
+                "seed": report.seed,
+                "inputs": [{"file": path.name, "sha256": sha256(path)} for path in report.inputs],
                 "files": sorted(files),
-                **results,
+                **report.results,
             }
         )
         stale = _earlier_tables(out) - {out / name for name in files}

@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from empirics.micro.hazard_result import HazardResult
 from empirics.report import page
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 
 _QUARTILES = {"q1": "Poorest", "q2": "Second", "q3": "Third", "q4": "Richest"}
@@ -158,3 +159,8 @@ def _finish_elasticities(figure: Figure, axes: Axes) -> None:
 
 def _titled(title: str, result: HazardResult) -> str:
     return f"{title} (simulated)" if result.simulated else title
+
+
+def hazard_report(result: HazardResult) -> Report:
+    """Return the page with the results beside it."""
+    return Report(hazard_page(result), result.to_dict(), result.specification)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,7 +14,7 @@ from matplotlib.ticker import PercentFormatter
 from empirics.parameter_file import parameters_toml
 from empirics.report import page
 from empirics.report.export import to_csv
-from empirics.report.folder import write_report
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
 from structural.life_cycle import Evaluation, OptimalBenefits
@@ -180,17 +179,13 @@ def life_cycle_page(result: OptimalBenefits) -> Page:
     )
 
 
-def write_life_cycle_report(
-    out: str | Path, result: OptimalBenefits, *, inputs: Iterable[Path] = ()
-) -> Path:
-    """Write the report, with every profile as CSV and the parameters as TOML."""
+def life_cycle_report(result: OptimalBenefits) -> Report:
+    """Return the report, with every profile as CSV and the parameters as TOML."""
     options = {"knots": result.knots, "lowest_tax": result.lowest_tax}
-    return write_report(
-        out,
+    return Report(
         life_cycle_page(result),
         result.to_dict(),
         options=options | dataclasses.asdict(result.today.grid),
-        inputs=inputs,
         extra_files={
             "by-age.csv": to_csv(result.tidy()),
             "parameters.toml": parameters_toml(result.today.parameters),

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from empirics.parameter_file import parameters_toml
 from empirics.report import page
-from empirics.report.folder import write_report
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from structural.perturbation import Solution
 from structural.reinsurance import BestScheme, ReinsuranceSolution, SchemeGain
@@ -124,17 +123,13 @@ def slope_chart(result: BestScheme) -> Chart:
     return Chart("How much the slope matters", draw)
 
 
-def write_reinsurance_report(
-    result: ReinsuranceSolution | SchemeGain, out: str | Path, *, inputs: Iterable[Path] = ()
-) -> Path:
-    """Write the report of a solution or a scheme, with `parameters.toml`. Return the page."""
-    return write_report(
-        out,
+def reinsurance_report(result: ReinsuranceSolution | SchemeGain) -> Report:
+    """Return the report of a solution or a scheme, with `parameters.toml`."""
+    return Report(
         _scheme_page(result) if isinstance(result, SchemeGain) else _solution_page(result),
         result.to_dict(),
         options=result.parameters.to_dict(),
         seed=result.seed if isinstance(result, SchemeGain) else None,
-        inputs=inputs,
         extra_files={"parameters.toml": parameters_toml(result.parameters)},
     )
 

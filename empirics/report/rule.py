@@ -12,6 +12,7 @@ from matplotlib.transforms import Bbox
 from data_loaders.regions import us_state
 from empirics.federation.rule.results import RuleResult
 from empirics.report import page
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 
 _TITLES = {"n": "Employment (ϑn)", "w": "Wage (ϑw)", "b": "Assets (ϑb)"}
@@ -220,3 +221,8 @@ def _label_points(
 def _shortened(region: object) -> str:
     name = " ".join(str(region).split())
     return name if len(name) <= 14 else name[:13] + "…"
+
+
+def rule_report(result: RuleResult) -> Report:
+    """Return the page with the results beside it."""
+    return Report(rule_page(result), {"rule": result})

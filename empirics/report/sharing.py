@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from empirics.federation.sharing.comparison import SharingComparison
 from empirics.federation.sharing.model import LABELS, TITLE, RiskSharingResult
 from empirics.report import page
+from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 
 _COLOURS = {
@@ -156,3 +157,8 @@ def _percent(value: float) -> str:
 
 def _fit(name: str, narrow: bool) -> str:
     return textwrap.fill(name, 16 if narrow else 40, max_lines=2, placeholder="…")
+
+
+def sharing_report(result: SharingComparison) -> Report:
+    """Return the page with the results beside it."""
+    return Report(sharing_page(result), {"sharing": result})

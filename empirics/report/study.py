@@ -12,9 +12,9 @@ from empirics.federation.counterfactual import results
 from empirics.federation.options import Window
 from empirics.federation.study import StudyResult
 from empirics.report import counterfactual
-from empirics.report.calibration import calibration_section, policy_section, write_european_report
+from empirics.report.calibration import calibration_section, european_report, policy_section
 from empirics.report.export import to_csv
-from empirics.report.folder import write_report
+from empirics.report.folder import Report, write_report
 from empirics.report.page import Block, Bullets, KeyFigure, Page, Section
 from empirics.report.rule import rule_sections
 from fiscalunion.results import Table
@@ -76,8 +76,12 @@ def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results")
     pathlib.Path
         The page, to open in a browser.
     """
-    if isinstance(study, EuropeanStudy):
-        return write_european_report(study, out)
+    return write_report(
+        european_report(study) if isinstance(study, EuropeanStudy) else _report(study), out
+    )
+
+
+def _report(study: StudyResult) -> Report:
     result = study.counterfactual
     extra = {
         "panel.csv": to_csv(study.panel),
@@ -87,8 +91,7 @@ def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results")
     }
     if study.structural is not None:
         extra["parameters.toml"] = study.structural.to_toml()
-    return write_report(
-        out,
+    return Report(
         study_page(study),
         study.to_dict(),
         options=study.options,
@@ -139,7 +142,7 @@ def study_page(study: StudyResult) -> Page:
 def _assumptions(study: StudyResult) -> Section:
     blocks: list[Block] = [_METHOD, Bullets(study.counterfactual.setting.assumptions)]
     if study.cross_check is not None:
-        blocks.append(f"A check of the code. {study.cross_check.verdict}")
+        blocks.append(f"A check of the code. {study.cross_check.headline}")
     if study.us is not None:
         blocks += [
             "The data are from the Bureau of Economic Analysis, the Bureau of Labor Statistics, "

@@ -14,7 +14,7 @@ from fiscalunion.errors import check_count, check_within, unknown_name, warn
 from fiscalunion.numerics import Array
 from fiscalunion.parallel import check_jobs, parallel_map
 from fiscalunion.progress import step
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import CallableText, Result, Summary, Table, plain
 from structural.life_cycle.calibration import SIMULATED, Calibration
 from structural.life_cycle.economy import DiscretisedModel
 from structural.life_cycle.evaluation import Evaluation, describe
@@ -226,15 +226,8 @@ class _Reformer:
         return optimum.solution
 
 
-class _CallableHeadline(str):
-    """Text that may also be called, since `OptimalBenefits.headline` was released as a method."""
-
-    def __call__(self) -> str:
-        return str(self)
-
-
 class _CallableCautions(list[str]):
-    """A list that may also be called, for the same reason."""
+    """A list that may also be called, since `cautions` was released as a method."""
 
     def __call__(self) -> list[str]:
         return list(self)
@@ -281,12 +274,12 @@ class OptimalBenefits(Result):
         return self.by_age[column].unstack("reform")[self.by_age.index.unique("reform")]
 
     @property
-    def headline(self) -> _CallableHeadline:
+    def headline(self) -> CallableText:
         """The answer in two sentences."""
         rates, gains = self.schedule().by_age, self.welfare_gain_percent
         ages = rates.index[[len(rates) * ninths // 9 for ninths in (1, 4, 7)]].unique()
         path = ", ".join(f"{rates[age]:.0%} at {age}" for age in ages)
-        return _CallableHeadline(
+        return CallableText(
             f"The best replacement rate by age is {path}. Against a flat "
             f"{self.today.parameters.replacement_rate:.0%}, that is worth {gains.by_age:.2f}% of "
             f"lifetime consumption, or {gains.by_age_with_taxes:.2f}% if taxes vary by age too."

@@ -9,12 +9,11 @@ import typer
 from typer import Option
 
 from empirics.cli import options
-from empirics.cli.output import print_frame, print_result, tell
+from empirics.cli.output import print_frame, print_result, save_report
 from fiscalunion.errors import InputError, warn
 
 if TYPE_CHECKING:
-    from empirics.report.page import Page
-    from fiscalunion.results import Result
+    from empirics.agents import BridgeResult, ExperimentsResult, SchemeResult
     from structural.agent_based import Parameters
 
 app = typer.Typer(name="agents")
@@ -92,11 +91,7 @@ def agents(
         scheduler=scheduler,
         store=store or (out and out / "runs"),
     )
-    if out is not None:
-        from empirics.report.agents import scheme_page
-
-        _report(context, out, scheme_page(result), result)
-    print_result(result, as_json)
+    _finish(context, result, out, as_json)
 
 
 @app.command("experiments")
@@ -127,7 +122,6 @@ def experiments(
 ) -> None:
     """Run the experiments of Caiani and Catullo (2023), and test their claims. Resumes."""
     from empirics.agents.experiments import ALPHAS, UNION_SIZES, run_experiments
-    from empirics.report.agents import experiments_page
 
     result = run_experiments(
         parameters=_parameters(countries, households, settings),
@@ -141,8 +135,7 @@ def experiments(
         scheduler=scheduler,
         store=store or out / "runs",
     )
-    _report(context, out, experiments_page(result), result)
-    print_result(result, as_json)
+    _finish(context, result, out, as_json)
 
 
 @app.command("panel")
@@ -201,7 +194,6 @@ def bridge(
 ) -> None:
     """Test the counterfactual against the true run without the scheme. Resumes."""
     from empirics.agents.bridge import run_bridge
-    from empirics.report.agents import bridge_page
 
     result = run_bridge(
         scheme,
@@ -215,8 +207,7 @@ def bridge(
         scheduler=scheduler,
         store=store or out / "runs",
     )
-    _report(context, out, bridge_page(result), result)
-    print_result(result, as_json)
+    _finish(context, result, out, as_json)
 
 
 def _was_given(context: typer.Context, name: str) -> bool:
@@ -231,10 +222,16 @@ def _parameters(countries: int, households: int, settings: list[str] | None) -> 
     return Parameters().replace(**(sizes | options.number_pairs("--set", settings)))
 
 
-def _report(context: typer.Context, out: Path, page: Page, result: Result) -> None:
-    from empirics.report.folder import write_report
+def _finish(
+    context: typer.Context,
+    result: SchemeResult | ExperimentsResult | BridgeResult,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    if out is not None:
+        from empirics.report.agents import agents_report
 
-    where = ("jobs", "scheduler", "store", "out", "as_json", "seed")  # These change no figure.
-    used = {name: value for name, value in context.params.items() if name not in where}
-    path = write_report(out, page, {"agents": result}, options=used, seed=context.params["seed"])
-    tell(f"Wrote {path}")
+        where = ("jobs", "scheduler", "store", "out", "as_json", "seed")  # These change no figure.
+        used = {name: value for name, value in context.params.items() if name not in where}
+        save_report(agents_report(result), out, options=used)
+    print_result(result, as_json)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from empirics.cli import options
-from empirics.cli.output import print_result, tell
+from empirics.cli.output import print_result, save_report, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
 
@@ -126,7 +126,7 @@ def moments(
     sample = vars(cycles) | {"last_year": last_year, "detrend": cycles.detrend or "linear"}
     result = eurostat_moments(data, **sample, weighting=weighting)
     if out is not None:
-        from empirics.report.calibration import write_moments_report
+        from empirics.report.calibration import moments_report
 
-        tell(f"Wrote {write_moments_report(result, out)}")
+        save_report(moments_report(result), out)
     print_result(result, as_json)

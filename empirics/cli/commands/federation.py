@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from empirics.cli import options
-from empirics.cli.output import print_frame, print_result, tell
+from empirics.cli.output import print_frame, print_result, save_report, tell
 from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
 
@@ -91,14 +91,10 @@ def rule(
     )
     result = model.fit(specs=spec or None, errors=errors, level=level, draws=draws, seed=seed)
     if out is not None:
-        from empirics.report.folder import write_report
-        from empirics.report.rule import rule_page
+        from empirics.report.rule import rule_report
 
         used = vars(model.options) | vars(result.window)
-        path = write_report(
-            out, rule_page(result), {"rule": result}, options=used, seed=seed, inputs=[panel.panel]
-        )
-        tell(f"Wrote {path}")
+        save_report(rule_report(result), out, options=used, seed=seed, inputs=[panel.panel])
     print_result(result, as_json)
 
 
@@ -224,8 +220,7 @@ def sharing(
         allow_gaps=allow_gaps,
     )
     if out is not None:
-        from empirics.report.folder import write_report
-        from empirics.report.sharing import sharing_page
+        from empirics.report.sharing import sharing_report
 
         used = {
             "countries": countries,
@@ -237,8 +232,5 @@ def sharing(
             "allow_gaps": allow_gaps,
         }
         inputs = [*([panel] if panel else []), *result.inputs]
-        path = write_report(
-            out, sharing_page(result), {"sharing": result}, options=used, inputs=inputs
-        )
-        tell(f"Wrote {path}")
+        save_report(sharing_report(result), out, options=used, inputs=inputs)
     print_result(result, as_json)

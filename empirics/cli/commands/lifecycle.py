@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from empirics.cli import options
-from empirics.cli.output import print_result, tell
+from empirics.cli.output import print_result, save_report
 from fiscalunion.errors import InputError, list_some, warn
 
 app = typer.Typer(name="lifecycle", subcommand_metavar="[formula FILE]")
@@ -122,10 +122,10 @@ def lifecycle(
             warn(f"The calibration moved {list_some(moved)}: --set gave only the starting value.")
     result = optimize(calibration or parameters, **policy, grid=grid, jobs=jobs)
     if out is not None:
-        from empirics.report.life_cycle import write_life_cycle_report
+        from empirics.report.life_cycle import life_cycle_report
 
         inputs = [path for path in (params, targets, hazard) if path]
-        tell(f"Wrote {write_life_cycle_report(out, result, inputs=inputs)}")
+        save_report(life_cycle_report(result), out, inputs=inputs)
     print_result(result, as_json)
 
 

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from empirics.cli import options
-from empirics.cli.output import print_frame, print_result, tell
+from empirics.cli.output import print_frame, print_result, save_report, tell
 
 app = typer.Typer()
 
@@ -157,12 +157,7 @@ def hazard(
     )
     result = model.fit(ties=ties.lower(), max_weeks=max_weeks, ages=ages or ())
     if out is not None:
-        from empirics.report.folder import write_report
-        from empirics.report.hazard import hazard_page
+        from empirics.report.hazard import hazard_report
 
-        page = hazard_page(result)
-        path = write_report(
-            out, page, result.to_dict(), options=result.specification, inputs=[file]
-        )
-        tell(f"Wrote {path}")
+        save_report(hazard_report(result), out, inputs=[file])
     print_result(result, as_json)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from empirics.cli.options import Json, ReportOut, Seed, number_pairs
-from empirics.cli.output import print_result, tell
+from empirics.cli.output import print_result, save_report
 from fiscalunion.errors import warn
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def _present(
     result: ReinsuranceSolution | SchemeGain, file: Path | None, out: Path | None, as_json: bool
 ) -> None:
     if out is not None:
-        from empirics.report.reinsurance import write_reinsurance_report
+        from empirics.report.reinsurance import reinsurance_report
 
-        tell(f"Wrote {write_reinsurance_report(result, out, inputs=[file] if file else [])}")
+        save_report(reinsurance_report(result), out, inputs=[file] if file else [])
     print_result(result, as_json)

@@ -15,11 +15,11 @@ from empirics.calibration import (
 )
 from empirics.moments import BusinessCycles
 from empirics.parameter_file import read_parameters
+from empirics.report import write_study
 from empirics.report.calibration import (
     calibration_section,
     european_page,
     policy_section,
-    write_european_report,
 )
 from empirics.report.folder import read_results
 from empirics.report.page import Page
@@ -90,7 +90,7 @@ def test_absurd_shocks_get_no_welfare_figure():
 
 def test_the_european_study_writes_its_report_and_parameters(moments, tmp_path):
     study = european_study(moments, HELD, adjust="none")
-    page = write_european_report(study, tmp_path).read_text("utf-8")
+    page = write_study(study, tmp_path).read_text("utf-8")
     results = read_results(tmp_path)
     assert results["rule"] is results["counterfactual"] is None
     assert results["structural"] == study.calibration.to_dict()

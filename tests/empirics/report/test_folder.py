@@ -8,7 +8,7 @@ import pytest
 
 from empirics import TransferRule, simulate_union
 from empirics.report.export import to_csv, to_json, to_latex
-from empirics.report.folder import read_results, write_report
+from empirics.report.folder import Report, read_results, write_report
 from empirics.report.page import Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion import InputError
 from fiscalunion.results import Summary, Table
@@ -54,7 +54,7 @@ def test_json_is_strict():
 def test_results_record_their_format_their_seed_and_their_inputs(tmp_path):
     source = tmp_path / "input.csv"
     source.write_bytes(b"data")
-    write_report(tmp_path / "out", page(TABLE), {"answer": 1.5}, seed=4, inputs=[source])
+    write_report(Report(page(TABLE), {"answer": 1.5}, seed=4, inputs=[source]), tmp_path / "out")
     stored = read_results(tmp_path / "out")
     assert (stored["format_version"], stored["seed"], stored["answer"]) == (1, 4, 1.5)
     assert stored["inputs"] == [
@@ -63,10 +63,10 @@ def test_results_record_their_format_their_seed_and_their_inputs(tmp_path):
 
 
 def test_a_second_report_clears_the_firsts_tables_but_not_the_users(tmp_path):
-    write_report(tmp_path, page(TABLE, TABLE, Table("Old", TABLE.frame)), {})
+    write_report(Report(page(TABLE, TABLE, Table("Old", TABLE.frame)), {}), tmp_path)
     assert (tmp_path / "tables" / "gains-2.csv").exists()
     (tmp_path / "tables" / "mine.csv").touch()
-    write_report(tmp_path, page(TABLE), {})
+    write_report(Report(page(TABLE), {}), tmp_path)
     assert sorted(path.name for path in (tmp_path / "tables").iterdir()) == [
         "gains.csv",
         "gains.tex",
