@@ -108,9 +108,8 @@ class StudyResult(Result):
 
     def summary(self) -> Summary:
         result = self.counterfactual
-        lead = f"{self.simulation_notice} {results.answer(result)} {results.certainty(result)}"
-        stand_ins = self.us.stand_ins.values() if self.us else ()
-        notes = [*self.findings, *results.cautions(result), *stand_ins, *result.setting.assumptions]
+        lead = f"{self.simulation_notice} {self.headline} {results.certainty(result)}"
+        notes = [*self.findings, *self.cautions, *result.setting.assumptions]
         return Summary(
             "What federal transfers did", lead.strip(), [results.answer_table(result)], notes
         )
@@ -118,7 +117,7 @@ class StudyResult(Result):
     def to_dict(self) -> dict[str, Any]:
         truth = self.true_employment_sd
         document = {
-            "answer": results.answer(self.counterfactual),
+            "answer": self.headline,
             "simulated": self.counterfactual.setting.simulated,
             "truth": None if truth is None else {"employment_sd": truth},
             "rule": self.rule,

@@ -120,7 +120,7 @@ def study_page(study: StudyResult) -> Page:
     published = beside_the_paper(study)
     return Page(
         title=f"What federal transfers did for {place}, {window.base_year}–{window.year}",
-        answer=results.answer(result),
+        answer=study.headline,
         certainty=results.certainty(result),
         key_figures=figures,
         banner=study.simulation_notice,

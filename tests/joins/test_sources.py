@@ -9,9 +9,9 @@ from scipy.signal import detrend
 from empirics import read_parameters
 from empirics.agents import simulate_panel
 from structural.agent_based import Parameters, Scheme, Simulation
-from tests.data_loaders.acs.people import ipums, simulate_people
+from tests.data_loaders.microdata.people import ipums, simulate_people
+from tests.empirics.federation.panel.us_folder import CONTIGUOUS, US_STATES, write_us_folder
 from tests.empirics.moments.eurostat_files import simulated_levels, tables, write_folder
-from tests.empirics.panel.us_folder import CONTIGUOUS, US_STATES, write_us_folder
 from tests.joins.by_hand import Study, nwb
 
 pytestmark = pytest.mark.filterwarnings("ignore::fiscalunion.FiscalUnionWarning")

@@ -11,11 +11,10 @@ from pathlib import Path
 
 from empirics import simulate_spells
 from empirics.cli import main
-from tests.data_loaders.acs import people
-from tests.data_loaders.sipp import histories
+from tests.data_loaders.microdata import histories, people
+from tests.empirics.federation.panel.us_folder import write_us_folder
+from tests.empirics.federation.sharing.simulated import sharing_panel
 from tests.empirics.moments import eurostat_files
-from tests.empirics.panel.us_folder import write_us_folder
-from tests.empirics.sharing.simulated import sharing_panel
 
 STORED = Path(__file__).with_name("stored")
 

@@ -7,7 +7,13 @@ import pytest
 from data_loaders.microdata.sipp import read_sipp
 from empirics.micro.spells import OPTIONAL_FILTERS, build_spells
 from fiscalunion import FiscalUnionWarning, InputError
-from tests.data_loaders.sipp.histories import coded, history, simulate_histories, write, write_panel
+from tests.data_loaders.microdata.histories import (
+    coded,
+    history,
+    simulate_histories,
+    write,
+    write_panel,
+)
 
 WORK = ("1111",) * 3
 EVERYTHING = list(OPTIONAL_FILTERS)

@@ -8,7 +8,7 @@ from data_loaders.microdata.acs import read_acs
 from data_loaders.regions import us_state
 from empirics.micro.wages import WageIndex
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from tests.data_loaders.acs import people as sim
+from tests.data_loaders.microdata import people as sim
 
 pytestmark = pytest.mark.filterwarnings("error::fiscalunion.FiscalUnionWarning")
 

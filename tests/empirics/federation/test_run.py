@@ -16,8 +16,8 @@ from empirics.cli import main
 from empirics.report import paths_chart, read_results, write_study
 from empirics.report.study import beside_the_paper
 from fiscalunion import FiscalUnionWarning, InputError
+from tests.empirics.federation.panel.us_folder import simulated_states, write_us_folder
 from tests.empirics.moments.eurostat_files import simulated_levels, tables, write_folder
-from tests.empirics.panel.us_folder import simulated_states, write_us_folder
 
 QUICK = ("--draws", 1000, "--bootstrap", 9)
 HOSTILE = ["<img src=x onerror=alert(1)>", r"\input{x} $a_b", "=1+1"]

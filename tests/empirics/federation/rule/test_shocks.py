@@ -6,7 +6,7 @@ from scipy import linalg
 
 from empirics.federation.options import StudyOptions
 from empirics.federation.rule.model import TransferRule
-from tests.empirics.rule.panels import MULTIPLIER, RULE, cross_section, island_panel
+from tests.empirics.federation.rule.panels import MULTIPLIER, RULE, cross_section, island_panel
 
 OPTIONS = StudyOptions(multiplier=MULTIPLIER)
 

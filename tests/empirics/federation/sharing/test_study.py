@@ -8,8 +8,8 @@ from empirics.federation.sharing.comparison import compare_sharing
 from empirics.federation.sharing.model import RiskSharing
 from empirics.report.sharing import sharing_chart, sharing_page
 from fiscalunion import FiscalUnionWarning, InputError
-from tests.empirics.panel.us_folder import write_us_folder
-from tests.empirics.sharing.simulated import sharing_panel
+from tests.empirics.federation.panel.us_folder import write_us_folder
+from tests.empirics.federation.sharing.simulated import sharing_panel
 
 CODES = [f"DE{a}{b}" for a in range(1, 7) for b in range(1, 5)] + [f"BG3{b}" for b in range(1, 7)]
 

@@ -12,7 +12,7 @@ from empirics.federation.rule.inference import InstrumentRegression, NullDistrib
 from empirics.federation.rule.model import TransferRule
 from empirics.federation.rule.results import interval_text
 from fiscalunion import InputError
-from tests.empirics.rule.panels import cross_section, island_panel
+from tests.empirics.federation.rule.panels import cross_section, island_panel
 
 
 def own_iv(panel, instruments, **options):

@@ -6,7 +6,7 @@ import pytest
 
 from data_loaders.microdata.sipp import RECENT, read_sipp
 from fiscalunion import FiscalUnionWarning, InputError
-from tests.data_loaders.sipp.histories import coded, history, write, write_panel
+from tests.data_loaders.microdata.histories import coded, history, write, write_panel
 
 pytestmark = pytest.mark.filterwarnings("error::fiscalunion.FiscalUnionWarning")
 

@@ -7,7 +7,7 @@ import pytest
 
 from data_loaders.microdata.acs import read_acs, stream_acs
 from fiscalunion import FiscalUnionWarning, InputError
-from tests.data_loaders.acs import people as sim
+from tests.data_loaders.microdata import people as sim
 
 pytestmark = pytest.mark.filterwarnings("error::fiscalunion.FiscalUnionWarning")
 

@@ -14,7 +14,7 @@ from empirics.federation.options import StudyOptions
 from empirics.federation.panel.us import us_panel, us_sharing_panel
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.download.server import serve_us, serving
-from tests.empirics.panel.us_folder import STATES, bls, simulated_states, write_us_folder
+from tests.empirics.federation.panel.us_folder import STATES, bls, simulated_states, write_us_folder
 
 TRUTH = simulated_states()
 GDP, PRICES = "bea/SAGDP2__ALL_AREAS.csv", "fhfa/hpi_at_state.csv"

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from empirics.federation.options import StudyOptions
 from empirics.federation.rule.model import TransferRule
 from fiscalunion import FiscalUnionWarning, InputError
-from tests.empirics.rule.panels import RULE, cross_section, island_panel
+from tests.empirics.federation.rule.panels import RULE, cross_section, island_panel
 
 QUICK = {"draws": 99, "base_years": []}
 NWB = ["n", "w", "b"]

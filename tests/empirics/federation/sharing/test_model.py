@@ -5,7 +5,7 @@ from scipy import stats
 
 from empirics.federation.sharing.model import RiskSharing
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from tests.empirics.sharing.simulated import TRUTH, sharing_panel
+from tests.empirics.federation.sharing.simulated import TRUTH, sharing_panel
 
 
 def by_dummies(panel, start, end, horizon=1, weighted=False, within=None):

@@ -2,7 +2,7 @@ import pytest
 
 from empirics.federation.options import StudyOptions
 from empirics.federation.rule.model import TransferRule
-from tests.empirics.rule.panels import MULTIPLIER, island_panel
+from tests.empirics.federation.rule.panels import MULTIPLIER, island_panel
 
 
 @pytest.fixture(scope="session")
