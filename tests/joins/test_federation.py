@@ -113,6 +113,7 @@ class TestRuleToBudget:
 
     def test_each_solution_solves_the_var_of_relative_growth(self, document):
         rho1, rho2 = WEIGHTED.var(range(BASE + 2, LAST + 1))
+        assert document["rows"] == 21 * 3
         assert len(document["solutions"]) > 1
         for solution in document["solutions"]:
             P = np.array(solution["P"])
