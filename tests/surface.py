@@ -130,6 +130,8 @@ def python_surface(record):
                 lines[f"{name}.{member}"] = arguments(value)
             else:
                 lines[f"{name} attributes"].append(member)
+                if "Callable" in str(annotation) and isinstance(value, property):
+                    lines[f"{name}.{member}"] = []  # Released as a method, and still callable.
             if is_method or (issubclass(cls, Result) and member not in OPAQUE):
                 leads[f"{name}.{member}"] = annotated_class(owner, annotation)
 

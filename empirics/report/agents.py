@@ -273,8 +273,8 @@ def agents_report(result: SchemeResult | ExperimentsResult | BridgeResult) -> Re
     """Return the result's own page with the results beside it."""
     if isinstance(result, SchemeResult):
         shown = scheme_page(result)
+    elif isinstance(result, ExperimentsResult):
+        shown = experiments_page(result)
     else:
-        shown = (
-            bridge_page(result) if isinstance(result, BridgeResult) else experiments_page(result)
-        )
+        shown = bridge_page(result)
     return Report(shown, {"agents": result}, seed=result.seed)
