@@ -1,7 +1,8 @@
-"""TOML files of settings, in any encoding that people save."""
+"""TOML and JSON files of settings and results, in any encoding that people save."""
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tomllib
@@ -21,6 +22,18 @@ _HINTS = (
     (r'=\s*"[^"]*\\', "Put a path with backslashes in single quotation marks."),
     (r"=\s*[^\W\d]", 'Put text in quotation marks, as in name = "text".'),
 )
+
+
+def read_json(path: str | os.PathLike[str], command: str) -> dict[str, Any]:
+    """Read the JSON document that `fiscalunion COMMAND --json` printed, or a report's."""
+    source = sources(path)[0]
+    try:
+        document = json.loads(decode(source.read(), source))
+    except (json.JSONDecodeError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not what `fiscalunion {command} --json` prints. Save that.")
+    return document
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -9,8 +9,12 @@ from .federation.counterfactual.paper import PaperResult as PaperResult
 from .federation.counterfactual.results import CounterfactualResult as CounterfactualResult
 from .federation.options import StudyOptions as StudyOptions
 from .federation.panel.assets import build_assets as build_assets
+from .federation.panel.europe import EuropeanPanel as EuropeanPanel
+from .federation.panel.europe import european_panel as european_panel
 from .federation.panel.reading import read_panel as read_panel
+from .federation.panel.simulated import SimulatedLongUnion as SimulatedLongUnion
 from .federation.panel.simulated import SimulatedUnion as SimulatedUnion
+from .federation.panel.simulated import simulate_long_union as simulate_long_union
 from .federation.panel.simulated import simulate_union as simulate_union
 from .federation.panel.us import UsPanel as UsPanel
 from .federation.panel.us import us_panel as us_panel
@@ -21,8 +25,13 @@ from .federation.sharing.comparison import SharingComparison as SharingCompariso
 from .federation.sharing.comparison import compare_sharing as compare_sharing
 from .federation.sharing.model import RiskSharing as RiskSharing
 from .federation.sharing.model import RiskSharingResult as RiskSharingResult
-from .federation.study import StudyResult as StudyResult
+from .federation.stabilisation.comparison import compare_stabilisation as compare_stabilisation
+from .federation.stabilisation.model import Stabilisation as Stabilisation
+from .federation.stabilisation.model import Stabilization as Stabilization
+from .federation.stabilisation.results import StabilisationComparison as StabilisationComparison
+from .federation.stabilisation.results import StabilisationResult as StabilisationResult
 from .federation.study import run_study as run_study
+from .federation.study_result import StudyResult as StudyResult
 from .micro.cox import CoxModel as CoxModel
 from .micro.cox import CoxResult as CoxResult
 from .micro.hazard import BenefitHazard as BenefitHazard

@@ -36,14 +36,17 @@ STUDY_DATASETS = (
     "une_rt_m?unit=PC_ACT&s_adj=SA&age=TOTAL&sex=T",
     "demo_pjangroup?sex=T&age=TOTAL",
     "nama_10r_2gdp",
-    "nama_10r_2hhinc?na_item=B5N&na_item=B6N",
+    "nama_10r_2hhinc",
+    "nama_10r_2coe?nace_r2=TOTAL",
+    "nama_10r_3empers?nace_r2=TOTAL",
+    "nama_10r_3popgdp",
 )
 _REQUEST = re.compile(r"(\w[\w-]{0,58}\w)(/[\w.+-]*[\w+][\w.+-]*|\?[\w.=&-]+)?", re.ASCII)
 _NARROW = "Narrow it, as in --dataset 'CODE?geo=DE&sinceTimePeriod=2000'"
 
 
 def items(settings: DownloadSettings, datasets: Sequence[str]) -> list[Item]:
-    """Return the requested datasets, or those that `moments`, `calibrate` and `sharing` use."""
+    """Return the requested datasets, or those that the studies use."""
     base, found = settings.address("eurostat"), list[Item]()
     for request in dict.fromkeys(datasets or STUDY_DATASETS):
         if not (match := _REQUEST.fullmatch(request.strip())):

@@ -13,10 +13,20 @@ from typing import Annotated
 
 import typer
 
-from empirics.cli.commands import agents, calibrate, federation, files, lifecycle, micro, ri, run
+from empirics.cli.commands import (
+    agents,
+    calibrate,
+    federation,
+    files,
+    lifecycle,
+    micro,
+    ri,
+    run,
+    stabilisation,
+)
 from fiscalunion import FiscalUnionError, FiscalUnionWarning, __version__, show_progress
 
-_GROUPS = (run, files, federation, calibrate, ri, micro, lifecycle, agents)
+_GROUPS = (run, stabilisation, files, federation, calibrate, ri, micro, lifecycle, agents)
 
 
 def script() -> None:

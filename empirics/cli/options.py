@@ -20,6 +20,7 @@ from fiscalunion.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from data_loaders import Survey
     from empirics.federation.options import StudyOptions
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document in place of tables.")]
@@ -49,7 +50,9 @@ class Flags:
     """Base of a dataclass whose fields are options."""
 
 
-def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def command(
+    app: typer.Typer, name: str, *, hidden: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Register a command, with each `Flags` argument spread into the options that it holds."""
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
@@ -75,7 +78,7 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
         gather.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
             [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in spread]
         )
-        app.command(name)(gather)
+        app.command(name, hidden=hidden)(gather)
         return function
 
     return register
@@ -88,6 +91,7 @@ def _in_box(title: str) -> Callable[..., Any]:
 _study = _in_box("Study options")
 _us = _in_box("Options for US files")
 _cycles = _in_box("Options for Eurostat's quarterly files")
+_response = _in_box("The stated response to a transfer")
 _counterfactual = _in_box("Counterfactual")
 
 
@@ -107,7 +111,8 @@ class StudyFlags(Flags):
     ] = None
     year: Annotated[int | None, _study(help="Year of the answer.", show_default="base + 4")] = None
     last_year: Annotated[
-        int | None, _study(help="Last year in the VAR.", show_default="base + 5")
+        int | None,
+        _study(help="Last year used.", show_default="base + 5 in the VAR, and all in the long run"),
     ] = None
     multiplier: Annotated[
         float | None,
@@ -144,6 +149,19 @@ class PanelFlags(Flags):
         return read_panel(self.panel, columns=pairs("--column", self.column), sheet=self.sheet)
 
 
+_UNIONS = "us, euro-area, or a European country such as DE."
+Unions = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help=f"{_UNIONS} Repeat it to compare.", show_default="us"),
+]
+Nuts = Annotated[
+    int | None,
+    Option(help="A European country's regions: NUTS 2, or the larger NUTS 1.", show_default="2"),
+]
+FirstYear = Annotated[
+    int | None,
+    Option(help="First year of the data.", show_default="the first; 1995 for quarterly files"),
+]
 Use = Annotated[
     list[Path] | None,
     _us(metavar="FILE", help="Take this agency file in place of the one chosen. Repeatable."),
@@ -159,8 +177,14 @@ class FolderFlags(Flags):
     ] = None
     download: Annotated[
         bool,
-        Option("--download", help="Use the US agencies' files, downloading what is not cached."),
+        Option("--download", help="Use the agencies' files, downloading what is not cached."),
     ] = False
+    union: Annotated[
+        str | None,
+        Option(metavar="NAME", help=f"The union in those files: {_UNIONS}", show_default="us"),
+    ] = None
+    nuts: Nuts = None
+    first_year: FirstYear = None
     use: Use = None
     wages: Annotated[
         Path | None,
@@ -181,13 +205,22 @@ class FolderFlags(Flags):
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments of `DataSource`, downloading the files if need be."""
-        import data_loaders
+        folders = scan([self.data] if self.data else [], self.download, [self.union or "us"])
+        same = ("union", "nuts", "first_year", "wages", "assets")
+        source = {"source": next(iter(folders), None), "use": self.use or ()}
+        return source | {name: getattr(self, name) for name in same}
 
-        if self.data and self.download:
-            raise InputError("Give only one of --data and --download.")
-        folder = data_loaders.fetch("us") if self.download else self.data
-        source = folder and data_loaders.survey(folder)
-        return {"source": source, "use": self.use or (), "wages": self.wages, "assets": self.assets}
+
+def scan(folders: Sequence[Path], download: bool, unions: Sequence[str]) -> "list[Survey]":
+    """Scan the folders, or download the files that the unions need and scan those."""
+    import data_loaders
+    from empirics.federation.panel.europe import US, union_code
+
+    if folders and download:
+        raise InputError("Give only one of --data and --download.")
+    agencies = dict.fromkeys("us" if union_code(union) == US else "eurostat" for union in unions)
+    found = [data_loaders.fetch(agency) for agency in agencies] if download else folders
+    return [data_loaders.survey(folder) for folder in found]
 
 
 @dataclass(frozen=True)
@@ -225,9 +258,6 @@ class CycleFlags(Flags):
             help="One country or several, by code or name.",
             show_default="the paper's 14",
         ),
-    ] = None
-    first_year: Annotated[
-        int | None, _cycles(help="First year of the sample.", show_default="1995")
     ] = None
     detrend: Annotated[
         Literal["linear", "hp", "hamilton"] | None,
@@ -270,6 +300,18 @@ class CounterfactualFlags(Flags):
     bootstrap: Annotated[
         int, _counterfactual(help="Samples for the test of the restrictions; 0 skips it.")
     ] = 99
+
+
+@dataclass(frozen=True)
+class ResponseFlags(Flags):
+    """With the multiplier, how a region's income responds to a transfer in the long-run answer."""
+
+    impact_share: Annotated[
+        float, _response(help="Share of the income from a transfer that comes in the first year.")
+    ] = 0.3
+    employment_share: Annotated[
+        float, _response(help="Share of that income that comes as jobs; the rest is higher pay.")
+    ] = 0.6
 
 
 def pairs(flag: str, items: Sequence[str] | None) -> dict[str, str]:

@@ -110,11 +110,14 @@ class StudyOptions:
 
 RuleLike: TypeAlias = str | Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray
 
+# Beraja (2016, Table 3) for the US, and about the share of US GDP that transfers make up.
+PUBLISHED_RULE, PUBLISHED_SIZE = (-1.6, -0.9, -0.03), 0.12
+
 _LARGEST = 1000
 
 
 def as_rule(rule: RuleLike | None) -> pd.Series:
-    """Read three numbers, or some by name, as in "n=-1,w=-1". What is not named is zero."""
+    """Read two or three numbers, or some by name, as in "n=-1,w=-1". What is not named is zero."""
     if rule is None or (isinstance(rule, str) and rule.strip().lower() == "none"):
         rule = {}
     try:
@@ -123,7 +126,7 @@ def as_rule(rule: RuleLike | None) -> pd.Series:
         named: dict[Any, Any] = (
             dict(rule.items())
             if isinstance(rule, Mapping | pd.Series)
-            else dict(zip(VARIABLES, rule, strict=True))
+            else dict(zip(VARIABLES[: max(len(rule), 2)], rule, strict=True))
         )
         values = {name: float(value) for name, value in named.items()}
     except (TypeError, ValueError):
@@ -137,6 +140,14 @@ def as_rule(rule: RuleLike | None) -> pd.Series:
         if not abs(value) < _LARGEST:
             raise InputError(f"The rule's {name} must be a number within ±{_LARGEST}, not {value}.")
     return pd.Series(values, dtype=float).reindex(list(VARIABLES), fill_value=0.0)
+
+
+def published_rule_note(size: float = PUBLISHED_SIZE) -> str:
+    """Say which rule is tried in a union that has none, when the user names none."""
+    return (
+        "There is no federal rule in force, and none was named, so we try the one that Beraja "
+        f"(2016) publishes for the US, at a size of {size:g} of GDP. Name another with --new-rule."
+    )
 
 
 def describe(rule: pd.Series) -> str:

@@ -3,46 +3,70 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from data_loaders import Survey, survey
 from empirics.federation.options import StudyOptions
+from empirics.federation.panel.assets import assets_are_property_income
+from empirics.federation.panel.built import AgencyPanel
+from empirics.federation.panel.europe import (
+    EURO_AREA,
+    US,
+    european_panel,
+    has_only_regional_accounts,
+    union_code,
+)
+from empirics.federation.panel.format import held_years, require_columns
 from empirics.federation.panel.growth import Weighting
 from empirics.federation.panel.reading import read_panel
-from empirics.federation.panel.simulated import SimulatedUnion, simulate_union
-from empirics.federation.panel.us import UsPanel, us_panel
+from empirics.federation.panel.simulated import (
+    SimulatedLongUnion,
+    SimulatedUnion,
+    simulate_long_union,
+    simulate_union,
+)
+from empirics.federation.panel.us import UsFiles
 from fiscalunion.errors import FiscalUnionWarning, InputError
 from fiscalunion.progress import step
 
 if TYPE_CHECKING:
     from empirics.moments import Moments
 
-Source: TypeAlias = pd.DataFrame | SimulatedUnion | Survey | str | Path | None
+Source: TypeAlias = pd.DataFrame | SimulatedUnion | SimulatedLongUnion | Survey | str | Path | None
+# By base year: the panel for that window, or the error that ended the search for more.
+RollingPanels: TypeAlias = dict[int, pd.DataFrame | InputError]
 
-_SIMULATED_BASE_YEAR = 2006
+# The demonstration's two unions. The VAR sees six years, so it needs many more regions.
+_DEMO_BASE_YEAR, _DEMO_REGIONS = 2006, 1000
+_LONG_DEMO: dict[str, Any] = {"regions": 50, "years": 45, "first_year": 1980}
 
 
 @dataclass(frozen=True, eq=False)
 class StudyData:
-    """A panel, the files behind it, and the US record or the simulation that it came with."""
+    """A panel, the files behind it, and the agency's record or the simulation that it came with."""
 
     panel: pd.DataFrame
     inputs: tuple[Path, ...] = ()
-    us: UsPanel | None = None
-    union: SimulatedUnion | None = None
+    built: AgencyPanel | None = None
+    simulation: SimulatedUnion | SimulatedLongUnion | None = None
+
+    @classmethod
+    def of(cls, built: AgencyPanel) -> StudyData:
+        """Take a panel that was built from an agency's files."""
+        return cls(built.panel, built.inputs, built)
 
 
 @dataclass(frozen=True, eq=False)
 class DataSource:
     """What a user gave as data, with the options for reading it, as in `run_study`.
 
-    Every command and study resolves its data here. A folder is scanned once.
+    Every command and study resolves its data here. A folder is scanned once, and a file read once.
     """
 
     source: Source = None
@@ -51,13 +75,20 @@ class DataSource:
     use: Sequence[str | Path] = ()
     wages: str | Path | None = None
     assets: str | Path | None = None
+    union: str | None = None
+    nuts: int | None = None
+    first_year: int | None = None
 
     def __post_init__(self) -> None:
         if self.folder or not isinstance(self.source, str | Path):
             _only_with("a panel's file", column=self.columns, sheet=self.sheet)
-        if not self.folder or self.is_eurostat:
+        if not self.folder:
+            _only_with("a folder of agency files", union=self.union)
+        if self._union != US:
             own = {"use": self.use, "wages": self.wages, "assets": self.assets}
             _only_with("a folder of the US agencies' files", **own)
+        if self._union in (None, US, EURO_AREA):
+            _only_with("a European country as --union", nuts=self.nuts)
 
     @cached_property
     def folder(self) -> Survey | None:
@@ -67,50 +98,66 @@ class DataSource:
         return self.source if isinstance(self.source, Survey) else None
 
     @property
-    def agencies(self) -> set[str]:
-        """The agencies that have a table in the folder."""
-        return {file.agency for file in self.folder.files} if self.folder else set()
-
-    @property
     def is_eurostat(self) -> bool:
-        """Whether the folder holds Eurostat's files and none of a US agency."""
-        return self.agencies == {"Eurostat"}
+        """Whether the source is Eurostat's files with no union named: those give cycles."""
+        return self.folder is not None and self._union is None
 
-    def build(self, options: StudyOptions) -> UsPanel:
-        """Build the panel from the agencies' files."""
-        if not self.folder:
-            raise InputError("Name the folder of the agencies' files with --data DIR.")
-        return us_panel(self.folder, options, use=self.use, wages=self.wages, assets=self.assets)
+    def build(self, options: StudyOptions) -> AgencyPanel:
+        """Build the panel that the `panel` command prints.
+
+        It has a study's years if a base year is set, or if the US files give assets from flows.
+        With a first year, and otherwise, it has all the years.
+        """
+        if self.first_year is None and self._union == US:
+            return self._us.episode(options, all_years=options.base_year is None)
+        if self.first_year is None and options.base_year is not None:
+            return self._episode(options)
+        return self._span(self.first_year, options.last_year, options.interest)
 
     def read(self, options: StudyOptions | None = None, seed: int = 0) -> StudyData:
-        """Build the US panel, read a file, take a frame, or with no source simulate a union."""
+        """Return the panel for an episode. With no source, simulate a union."""
         options = options or StudyOptions()
         if self.folder:
-            us = self.build(options)
-            return StudyData(us.panel, us.inputs, us=us)
-        source = self.source
-        if source is None:
-            window = options.window(_SIMULATED_BASE_YEAR)
-            source = simulate_union(
-                years=len(window.years),
-                first_year=window.base_year,
-                multiplier=options.multiplier,
-                interest=options.interest,
-                seed=seed,
-            )
-        if isinstance(source, SimulatedUnion):
-            return StudyData(source.panel, union=source)
-        if isinstance(source, str | Path):
-            panel = read_panel(source, columns=self.columns, sheet=self.sheet)
-            return StudyData(panel, (Path(source),))
-        return StudyData(source)
+            return StudyData.of(self._episode(options))
+        if self.source is not None:
+            return self._given
+        window = options.window(_DEMO_BASE_YEAR)
+        union = simulate_union(
+            _DEMO_REGIONS,
+            len(window.years),
+            first_year=window.base_year,
+            multiplier=options.multiplier,
+            interest=options.interest,
+            rule_r2=0.9,
+            seed=seed,
+        )
+        return StudyData(union.panel, simulation=union)
+
+    def read_long(self, options: StudyOptions, seed: int = 0, **response: float) -> StudyData:
+        """Return the panel of all the years. With no source, simulate a union with `response`."""
+        if self.folder:
+            return StudyData.of(self._span(self.first_year, options.last_year, options.interest))
+        if self.source is not None:
+            return self._given
+        stated: dict[str, Any] = {"multiplier": options.multiplier, "interest": options.interest}
+        stated |= response
+        union = simulate_long_union(**_LONG_DEMO, **stated, seed=seed)
+        return StudyData(union.panel, simulation=union)
+
+    def beside_an_episode(self) -> DataSource:
+        """Return the source without the user's wages and assets, which are an episode's alone."""
+        return replace(self, wages=None, assets=None, source=self.folder) if self.folder else self
+
+    def episode_options(self, options: StudyOptions) -> StudyOptions:
+        """Start the episode of a user's own panel in the first year asked for, by default."""
+        own = self.source is not None and not self.folder and options.base_year is None
+        return options.replace(base_year=self.first_year) if own else options
 
     def moments(
         self,
         options: StudyOptions,
         weighting: Weighting,
         countries: str | Sequence[str] | None,
-        first_year: int | None,
         detrend: str | None,
     ) -> Moments | None:
         """Return the business cycles in a folder of Eurostat's files, or None for other data.
@@ -118,9 +165,10 @@ class DataSource:
         Options that the kind of data has no use for are refused.
         """
         if not (self.folder and self.is_eurostat):
-            cycles = {"countries": countries, "first_year": first_year, "detrend": detrend}
-            refuse_options("a federation's panel", **cycles)
+            refuse_options("a federation's panel", countries=countries, detrend=detrend)
             return None
+        if has_only_regional_accounts(self.folder):
+            raise self._needs_a_union()
         from empirics.moments import eurostat_moments
 
         usable = vars(StudyOptions(last_year=options.last_year))
@@ -129,52 +177,107 @@ class DataSource:
         return eurostat_moments(
             self.folder,
             countries=countries,
-            first_year=first_year,
+            first_year=self.first_year,
             last_year=options.last_year,
             detrend=detrend or "linear",
             weighting=weighting,
         )
 
-    def rolling_panels(self, data: StudyData, options: StudyOptions) -> RollingPanels:
+    def rolling_panels(
+        self, episode: StudyData, long: StudyData | None, options: StudyOptions
+    ) -> RollingPanels:
         """Return a panel for each window of the study's length that the data allow.
 
-        The US panel's assets are built from its base year, so each window needs its own.
+        Assets that follow from flows are built from their base year, so each window needs its own.
         """
-        found = RollingPanels(data.panel)
-        if not self.folder:
-            return found
-        window = options.window(int(data.panel["year"].min()))
+        window = options.window(int(episode.panel["year"].min()))
         span = window.year - window.base_year
-        found.built[window.base_year] = data.panel
+        if self._union != US or assets_are_property_income(episode.panel):
+            panel = long.panel if self.folder and long else episode.panel
+            held = held_years(panel)
+            return {year: panel for year in held if year + span in held}
+        found: RollingPanels = {window.base_year: episode.panel}
+        # A user's assets are those of one base year, so other windows take the stand-in.
+        files = replace(self._us, assets=None)
         with step("Building the panel in other windows"), warnings.catch_warnings():
             # The only warning is of house prices, which these windows do not use.
             warnings.simplefilter("ignore", FiscalUnionWarning)
             for direction in (-1, 1):
                 base = window.base_year
-                while not isinstance(found.built[base], InputError):
+                while not isinstance(found[base], InputError):
                     base += direction
-                    years = StudyOptions(base_year=base, year=base + span, last_year=base + span)
                     try:
-                        # A user's assets are those of one base year, so these take the stand-in.
-                        built = us_panel(self.folder, years, use=self.use, wages=self.wages)
-                        found.built[base] = built.panel
+                        found[base] = files.from_flows(list(range(base, base + span + 1))).panel
                     except InputError as error:
-                        found.built[base] = error
-        return found
+                        found[base] = error
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def _union(self) -> str | None:
+        if self.folder and self.union is not None:
+            return union_code(self.union)
+        eurostat = self.folder and {file.agency for file in self.folder.files} == {"Eurostat"}
+        return US if self.folder and not eurostat else None
+
+    @cached_property
+    def _given(self) -> StudyData:
+        if isinstance(self.source, SimulatedUnion | SimulatedLongUnion):
+            return StudyData(self.source.panel, simulation=self.source)
+        if isinstance(self.source, str | Path):
+            panel = read_panel(self.source, columns=self.columns, sheet=self.sheet)
+            return StudyData(panel, (Path(self.source),))
+        require_columns(self.source, ())
+        return StudyData(self.source)
+
+    @property
+    def _us(self) -> UsFiles:
+        return UsFiles(self._required_folder, self.use, self.wages, self.assets)
+
+    @property
+    def _required_folder(self) -> Survey:
+        if not self.folder:
+            raise InputError("Name the folder of the agencies' files with --data DIR.")
+        return self.folder
+
+    def _episode(self, options: StudyOptions) -> AgencyPanel:
+        if self._union == US:
+            return self._us.episode(options)
+        if options.base_year is None:
+            return self._span(self.first_year, options.last_year, options.interest)
+        window = options.window(options.base_year)
+        return self._span(window.base_year, window.last_year, options.interest)
+
+    def _span(self, first: int | None, last: int | None, interest: float) -> AgencyPanel:
+        folder = self._required_folder
+        if self._union is None:
+            raise self._needs_a_union()
+        if self._union == US:
+            return self._us.long_panel(first, last, interest)
+        return european_panel(
+            folder,
+            self._union,
+            nuts=2 if self.nuts is None else self.nuts,
+            first_year=first,
+            last_year=last,
+            interest=interest,
+        )
+
+    def _needs_a_union(self) -> InputError:
+        return InputError(
+            f"{self._required_folder.folder} holds Eurostat's files. Name the union to study: a "
+            "country, as in --union DE, or --union euro-area."
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class RollingPanels:
-    """By base year, a panel built for that window, or the error that ended the search for more."""
+def panel_lookup(panels: RollingPanels) -> Callable[[int], pd.DataFrame]:
+    """Return the function that `TransferRule.fit` takes as `panel_for`."""
 
-    panel: pd.DataFrame
-    built: dict[int, pd.DataFrame | InputError] = field(default_factory=dict)
-
-    def __call__(self, base_year: int) -> pd.DataFrame:
-        panel = self.built.get(base_year, self.panel)
-        if isinstance(panel, InputError):
+    def panel_for(base_year: int) -> pd.DataFrame:
+        if isinstance(panel := panels[base_year], InputError):
             raise panel
         return panel
+
+    return panel_for
 
 
 def refuse_options(data: str, **options: object) -> None:

@@ -1,137 +1,38 @@
-"""The whole study of a federation: its rule, its counterfactual and its structural model."""
+"""The whole study of a federation: the long run, one episode, and the structural model."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
-
-import pandas as pd
+from typing import Any
 
 from empirics.calibration import (
     EuropeanStudy,
-    FederationCalibration,
-    PolicyComparison,
     calibrate_federation,
     compare_policies,
     cross_check_mapping,
     european_study,
 )
-from empirics.calibration.cross_check import CrossCheck
-from empirics.federation.counterfactual import results
 from empirics.federation.counterfactual.model import BOOTSTRAP, Counterfactual, check_effort
-from empirics.federation.counterfactual.results import CounterfactualResult
 from empirics.federation.options import RuleLike, StudyOptions, as_rule
+from empirics.federation.panel.assets import assets_are_property_income
+from empirics.federation.panel.format import has_column, has_federal_budget, held_years, source_of
 from empirics.federation.panel.growth import Weighting
+from empirics.federation.panel.simulated import SimulatedLongUnion, SimulatedUnion
 from empirics.federation.panel.us import UsPanel
 from empirics.federation.rule.model import TransferRule
-from empirics.federation.rule.results import RuleResult
-from empirics.federation.sources import DataSource, Source, refuse_options
-from fiscalunion.errors import NoSolutionError, warn
-from fiscalunion.results import Result, Summary, plain
+from empirics.federation.sources import DataSource, Source, StudyData, panel_lookup, refuse_options
+from empirics.federation.stabilisation.model import MIN_YEARS, Stabilisation
+from empirics.federation.stabilisation.results import LONG_RUN_YEARS
+from empirics.federation.study_result import StudyResult
+from fiscalunion.errors import FiscalUnionError, InputError, NoSolutionError, warn
+from fiscalunion.progress import step
+from svar.stated_response import StatedResponse
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class StudyResult(Result):
-    """What `run_study` returns.
-
-    Attributes
-    ----------
-    rule, counterfactual
-        The estimated transfer rule, and the episode without it.
-    structural, cross_check, policy
-        The calibrated model, its check against the general mapping, and the welfare of the rule
-        and of the best scheme. Where one is None, `omitted` says why.
-    true_employment_sd
-        The true answer in percent, for a simulated union.
-    panel, inputs, options, seed
-        The panel studied, the files behind it, and every choice that the figures depend on.
-    us
-        The files taken and the stand-in series, for the US agencies' files.
-    """
-
-    rule: RuleResult
-    counterfactual: CounterfactualResult
-    structural: FederationCalibration | None
-    cross_check: CrossCheck | None
-    policy: PolicyComparison | None
-    omitted: Mapping[str, str]
-    true_employment_sd: float | None
-    panel: pd.DataFrame
-    us: UsPanel | None
-    inputs: tuple[Path, ...]
-    options: Mapping[str, Any]
-    seed: int
-
-    @property
-    def simulation_notice(self) -> str:
-        """Say that the data are simulated, with the true answer where it is known."""
-        if not self.counterfactual.setting.simulated:
-            return ""
-        notice, truth = (
-            "These data are simulated, and describe no real union.",
-            self.true_employment_sd,
-        )
-        if truth is None:
-            return notice
-        sd = self.counterfactual.employment_sd
-        band = "inside" if sd["low"] <= truth <= sd["high"] else "outside"
-        span = "inside" if self.counterfactual.range.holds(truth) else "outside"
-        return (
-            f"{notice} The true answer is {truth:.2f}%, against our median of {sd['median']:.2f}%: "
-            f"{band} the band, and {span} the range."
-        )
-
-    @property
-    def findings(self) -> list[str]:
-        """A few sentences from each of the other parts."""
-        verdicts = [part.headline for part in (self.structural, self.policy) if part is not None]
-        return [
-            f"{self.rule.headline} {self.rule.stability}".strip(),
-            *verdicts,
-            *self.omitted.values(),
-        ]
-
-    @property
-    def headline(self) -> str:
-        """The answer in a sentence."""
-        return self.counterfactual.headline
-
-    @property
-    def cautions(self) -> list[str]:
-        """The counterfactual's cautions, and the stand-ins in the data."""
-        return [*self.counterfactual.cautions, *(self.us.stand_ins.values() if self.us else ())]
-
-    def tidy(self) -> pd.DataFrame:
-        return self.counterfactual.tidy()
-
-    def summary(self) -> Summary:
-        result = self.counterfactual
-        lead = f"{self.simulation_notice} {self.headline} {results.certainty(result)}"
-        notes = [*self.findings, *self.cautions, *result.setting.assumptions]
-        return Summary(
-            "What federal transfers did", lead.strip(), [results.answer_table(result)], notes
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        truth = self.true_employment_sd
-        document = {
-            "answer": self.headline,
-            "simulated": self.counterfactual.setting.simulated,
-            "truth": None if truth is None else {"employment_sd": truth},
-            "rule": self.rule,
-            "counterfactual": self.counterfactual,
-            "structural": self.structural,
-            "cross_check": self.cross_check,
-            "policy": self.policy,
-            "omitted": self.omitted,
-            "data": self.us,
-        }
-        return dict(plain(document))
-
-
-Part = TypeVar("Part")
+# The second stand-in is a check on the first, and needs a band to two digits only.
+_SECOND_EPISODE_DRAWS = 12_000
 
 
 def run_study(
@@ -151,43 +52,60 @@ def run_study(
     bootstrap: int = BOOTSTRAP,
     seed: int = 0,
     jobs: int | None = None,
-    countries: str | Sequence[str] | None = None,
+    union: str | None = None,
+    nuts: int | None = None,
     first_year: int | None = None,
+    impact_share: float = 0.3,
+    employment_share: float = 0.6,
+    countries: str | Sequence[str] | None = None,
     detrend: str | None = None,
 ) -> StudyResult | EuropeanStudy:
-    """Estimate a federation's rule and counterfactual, and calibrate the structural model to it.
+    """Find what a federation's transfers do, and calibrate the structural model to it.
 
     This is all that `fiscalunion run` computes; `empirics.report.write_study` writes its report.
-    A structural step that has no answer is left out with a warning, and the rest stands.
+    Given 15 years or more it starts with the long-run answer of `Stabilisation`. One episode
+    follows, by `TransferRule` and `Counterfactual`. A part that the data cannot support is left
+    out with the reason, and the rest stands.
 
     Parameters
     ----------
     source
         A folder of the US agencies' or of Eurostat's files, a panel's file, a panel, or a
-        `SimulatedUnion`. With none, a union is simulated.
+        simulated union. With none, a union is simulated for each of the two routes.
     options
-        The study's years, the multiplier and the interest rate.
+        The episode's years, the multiplier and the interest rate. A `last_year` also ends the
+        long run.
     columns, sheet
         For a panel's file, as in `read_panel`.
     use, wages, assets
-        For the US agencies' files, as in `us_panel`.
+        For the US agencies' files, as in `us_panel`. The last two serve the episode alone.
     new_rule, multiplier_interval, weighting, padding, draws, bootstrap
-        As in `Counterfactual` and its `fit`.
+        As in `Counterfactual` and its `fit`. The new rule and the weighting serve both routes.
     seed, jobs
         The seed fixes every random draw, for any number of workers (every core by default).
-    countries, first_year, detrend
-        For Eurostat's quarterly files, as in `empirics.moments.eurostat_moments`.
+    union, nuts
+        For Eurostat's regional accounts, as in `european_panel`.
+    first_year
+        The first year of the long run, or of Eurostat's quarterly series.
+    impact_share, employment_share
+        The stated response of the long run, as in `Stabilisation`.
+    countries, detrend
+        For Eurostat's quarterly series, as in `empirics.moments.eurostat_moments`.
 
     Returns
     -------
     StudyResult or EuropeanStudy
-        The second for Eurostat's quarterly files, which give a calibration and the best scheme.
+        The second for Eurostat's files with no `union`, whose quarterly series give a calibration
+        and the best scheme.
     """
     options = options or StudyOptions()
     check_effort(draws, bootstrap, seed, jobs)
-    as_rule(new_rule)  # Refused before any work.
-    given = DataSource(source, columns, sheet, use, wages, assets)
+    StatedResponse(options.multiplier, impact_share, employment_share, options.interest)
+    as_rule(new_rule)
+    given = DataSource(source, columns, sheet, use, wages, assets, union, nuts, first_year)
+    response = {"impact_share": impact_share, "employment_share": employment_share}
     if given.is_eurostat:
+        usual = StatedResponse()
         refuse_options(
             "Eurostat's files",
             new_rule=new_rule,
@@ -195,78 +113,181 @@ def run_study(
             no_padding=None if padding else True,
             draws=draws,
             bootstrap=None if bootstrap == BOOTSTRAP else bootstrap,
+            **{name: value for name, value in response.items() if value != getattr(usual, name)},
         )
-    if moments := given.moments(options, weighting, countries, first_year, detrend):
+    if moments := given.moments(options, weighting, countries, detrend):
         return european_study(moments, seed=seed)
 
-    data = given.read(options, seed)
-    windows = given.rolling_panels(data, options)
-    rule = TransferRule(data.panel, options, weighting=weighting).fit(
-        seed=seed, base_years=sorted(windows.built) or None, panel_for=windows
+    question = {"new_rule": new_rule, "weighting": weighting}
+    study = _Study(given, given.episode_options(options), question, seed, jobs)
+    study.long_run(response)
+    study.episode(
+        {"multiplier_interval": multiplier_interval, "padding": padding}, draws, bootstrap
     )
-    model = Counterfactual(
-        data.panel,
-        options,
-        new_rule=new_rule,
-        rule=rule,
-        multiplier_interval=multiplier_interval,
-        weighting=weighting,
-        padding=padding,
-    )
-    counterfactual = model.fit(
-        draws=draws,
-        bootstrap=bootstrap,
-        robustness=True,
-        other_rules={estimate.label: estimate.coef for estimate in rule.estimates.values()},
-        seed=seed,
-        jobs=jobs,
-    )
+    study.structural_model()
+    return study.result()
 
-    omitted: dict[str, str] = {}
 
-    def attempt(part: str, work: Callable[[], Part]) -> Part | None:
+@dataclass
+class _Study:
+    """A study under way. `parts` holds the result's fields, as each step finds them."""
+
+    source: DataSource
+    options: StudyOptions
+    question: dict[str, Any]
+    seed: int
+    jobs: int | None
+    parts: dict[str, Any] = field(default_factory=dict)
+    chosen: dict[str, Any] = field(default_factory=dict)
+    omitted: dict[str, str] = field(default_factory=dict)
+    long: StudyData | None = None
+    short: StudyData | None = None
+
+    def long_run(self, response: dict[str, Any]) -> None:
+        options, source = self.options, self.source.beside_an_episode()
+        if not source.folder and source.source is not None:
+            source.read()  # A file that cannot be read stops the whole study.
+        with self._optional("long-run answer", FiscalUnionError), step("Studying all the years"):
+            self.long = long = source.read_long(options, self.seed, **response)
+            # The episode's years mean nothing in the demonstration's other union.
+            first, last = source.first_year, None if source.source is None else options.last_year
+            count = sum((first or 0) <= year <= (last or 9999) for year in held_years(long.panel))
+            if count < (LONG_RUN_YEARS if _has_assets(long) else MIN_YEARS):
+                self.omitted["long-run answer"] = (
+                    f"The study has no long-run answer, which needs {LONG_RUN_YEARS} years, and "
+                    f"the data have {count}."
+                )
+                return
+            self.parts["stabilisation"] = result = Stabilisation(
+                long.panel,
+                first_year=first,
+                last_year=last,
+                multiplier=options.multiplier,
+                interest=options.interest,
+                **(response | self.question),
+            ).fit()
+            self.chosen |= {**response, "first_year": result.years[0]}
+            if isinstance(long.simulation, SimulatedLongUnion) and not result.years_left_out:
+                rule, weighting = result.new_rule.coef["ols"], self.question["weighting"]
+                self.parts["true_ratio"] = long.simulation.true_ratio(rule, weighting)
+
+    def episode(self, settings: dict[str, Any], draws: int | None, bootstrap: int) -> None:
+        # Input that fails the only route, or the years that the user named, is the user's to mend.
+        options = self.options
+        named = any(
+            year is not None for year in (options.base_year, options.year, options.switch_year)
+        )
+        has_answer = "stabilisation" in self.parts
+        tolerated = () if not has_answer else NoSolutionError if named else FiscalUnionError
+        self.chosen |= settings | {"bootstrap": bootstrap}
+        with self._optional("episode", tolerated):
+            self.short = self.source.read(options, self.seed)
+            self._rule(self.short)
+            if _has_assets(self.short):
+                self._counterfactual(self.short, self.question | settings, draws, bootstrap)
+            else:
+                self.omitted["episode"] = (
+                    "The study has no counterfactual of an episode, which needs assets. Add a "
+                    f"column assets or property_income to {source_of(self.short.panel)}."
+                )
+                warn(self.omitted["episode"])
+
+    def _rule(self, data: StudyData) -> None:
+        if not has_federal_budget(data.panel) and (_has_assets(data) or self.parts):
+            self.omitted["rule"] = "No rule is estimated, since no transfer crosses a border."
+            return
+        model = TransferRule(data.panel, self.options, weighting=self.question["weighting"])
+        windows = self.source.rolling_panels(data, self.long, self.options)
+        self.parts["rule"] = rule = model.fit(
+            seed=self.seed, base_years=list(windows), panel_for=panel_lookup(windows)
+        )
+        self.chosen |= asdict(rule.window)
+
+    def _counterfactual(
+        self, data: StudyData, question: dict[str, Any], draws: int | None, bootstrap: int
+    ) -> None:
+        rule, effort = self.parts.get("rule"), dict[str, Any](seed=self.seed, jobs=self.jobs)
+        estimates = rule.estimates.values() if rule else ()
+        result = Counterfactual(data.panel, self.options, rule=rule, **question).fit(
+            draws=draws,
+            bootstrap=bootstrap,
+            robustness=True,
+            other_rules={estimate.label: estimate.coef for estimate in estimates},
+            **effort,
+        )
+        self.parts["counterfactual"], setting = result, result.setting
+        self.chosen |= asdict(setting.window) | {
+            "multiplier_interval": setting.multiplier_interval,
+            "draws": result.sampler.draws,
+        }
+        if isinstance(data.simulation, SimulatedUnion):
+            self.parts["true_employment_sd"] = data.simulation.true_employment_sd(
+                self.options, new_rule=setting.new_rule, weighting=question["weighting"]
+            )
+        if has_column(data.panel, "property_income") and not assets_are_property_income(data.panel):
+            with self._optional("episode with property income for assets", FiscalUnionError):
+                other = Counterfactual(data.panel.drop(columns="assets"), self.options, **question)
+                self.parts["with_property_income"] = other.fit(
+                    draws=min(result.sampler.draws, _SECOND_EPISODE_DRAWS),
+                    bootstrap=0,
+                    multipliers=(),
+                    **effort,
+                )
+
+    def structural_model(self) -> None:
+        if (counterfactual := self.parts.get("counterfactual")) is None:
+            self.omitted["structural model"] = (
+                "The study has no structural model, which is calibrated to the episode."
+            )
+            return
+        with self._optional("structural model"):
+            self.parts["structural"] = fitted = calibrate_federation(counterfactual, seed=self.seed)
+            with self._optional("cross-check of the mapping"):
+                self.parts["cross_check"] = cross_check_mapping(fitted.with_rule)
+            with self._optional("comparison of schemes"):
+                self.parts["policy"] = compare_policies(fitted, seed=self.seed)
+
+    def result(self) -> StudyResult:
+        long_run, rule = self.parts.get("stabilisation"), self.parts.get("rule")
+        episode = self.parts.get("counterfactual") or rule
+        used = [data for data in (self.short, long_run and self.long) if data]
+        years = {*(long_run.years if long_run else ()), *(episode.window.years if episode else ())}
+        records = [data.built for data in used if data.built]
+        absent = ("rule", "counterfactual", "structural", "cross_check", "policy")
+        leading = self.parts.get("counterfactual")
+        new_rule = leading.setting.new_rule if leading else as_rule(self.question["new_rule"])
+        asked = {**self.question, "new_rule": new_rule.to_dict(), "union": self.source.union}
+        return StudyResult(
+            **(dict.fromkeys((*absent, "true_employment_sd")) | self.parts),
+            omitted=self.omitted,
+            panel=used[0].panel,
+            long_panel=used[-1].panel if long_run else None,
+            years_left_out=tuple(year for year in self._years_given() if year not in years),
+            us=records[0] if records and isinstance(records[0], UsPanel) else None,
+            records=tuple(records),
+            inputs=tuple(dict.fromkeys(path for data in used for path in data.inputs)),
+            options=asdict(self.options) | asked | self.chosen,
+            seed=self.seed,
+        )
+
+    def _years_given(self) -> list[int]:
+        """Return the years that the data have, whichever of them the user asked for."""
+        data, source = self.long, self.source.beside_an_episode()
+        if source.folder and (source.first_year, self.options.last_year) != (None, None):
+            with contextlib.suppress(InputError):
+                data = replace(source, first_year=None).read_long(StudyOptions())
+        return held_years(data.panel) if data else []
+
+    @contextlib.contextmanager
+    def _optional(
+        self, part: str, errors: type[FiscalUnionError] | tuple[()] = NoSolutionError
+    ) -> Iterator[None]:
         try:
-            return work()
-        except NoSolutionError as error:
-            omitted[part] = f"The study has no {part}. {error}"
-            warn(omitted[part])
-            return None
+            yield
+        except errors as error:
+            self.omitted[part] = f"The study has no {part}. {error}"
+            warn(self.omitted[part])
 
-    structural = attempt(
-        "structural model", lambda: calibrate_federation(counterfactual, seed=seed)
-    )
-    cross_check = policy = None
-    if (fitted := structural) is not None:
-        cross_check = attempt(
-            "cross-check of the mapping", lambda: cross_check_mapping(fitted.with_rule)
-        )
-        policy = attempt("comparison of schemes", lambda: compare_policies(fitted, seed=seed))
 
-    setting = counterfactual.setting
-    truth = None
-    if data.union is not None:
-        truth = data.union.true_employment_sd(
-            options, new_rule=setting.new_rule, weighting=weighting
-        )
-    chosen = {
-        "new_rule": setting.new_rule.to_dict(),
-        "multiplier_interval": setting.multiplier_interval,
-        "weighting": weighting,
-        "padding": padding,
-        "draws": counterfactual.sampler.draws,
-        "bootstrap": bootstrap,
-    }
-    return StudyResult(
-        rule=rule,
-        counterfactual=counterfactual,
-        structural=structural,
-        cross_check=cross_check,
-        policy=policy,
-        omitted=omitted,
-        true_employment_sd=truth,
-        panel=data.panel,
-        us=data.us,
-        inputs=data.inputs,
-        options=asdict(options) | asdict(setting.window) | chosen,
-        seed=seed,
-    )
+def _has_assets(data: StudyData) -> bool:
+    return has_column(data.panel, "assets") or has_column(data.panel, "property_income")

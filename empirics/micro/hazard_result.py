@@ -5,7 +5,6 @@ The structural models calibrate from that JSON, which `read_hazard_json` reads b
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from data_loaders.tables import read_text, sources
+from data_loaders.settings import read_json
 from empirics.micro.cox import CoxResult
-from fiscalunion.errors import InputError, check_format, list_some
+from fiscalunion.errors import check_format, list_some
 from fiscalunion.results import CallableText, Result, Summary, Table, plain
 
 FORMAT_VERSION = 1
@@ -143,13 +142,7 @@ class HazardResult(Result):
 
 def read_hazard_json(path: str | Path) -> dict[str, Any]:
     """Read what `fiscalunion hazard --json` prints, or the `results.json` of its report."""
-    text = read_text(sources(path)[0])
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError):
-        document = None
-    if not isinstance(document, dict):
-        raise InputError(f"{path} is not what `fiscalunion hazard FILE --json` prints. Save that.")
+    document = read_json(path, "hazard FILE")
     check_format(document.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     return document
 

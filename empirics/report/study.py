@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from empirics.calibration import EuropeanStudy
-from empirics.federation.counterfactual import results
+from empirics.federation import study_result
 from empirics.federation.options import Window
-from empirics.federation.study import StudyResult
-from empirics.report import counterfactual
+from empirics.federation.panel.format import has_federal_budget
+from empirics.federation.study_result import StudyResult
+from empirics.report import counterfactual, stabilisation
 from empirics.report.calibration import calibration_section, european_report, policy_section
 from empirics.report.export import to_csv
 from empirics.report.folder import Report, write_report
@@ -32,6 +34,8 @@ _PUBLISHED_RULES = {
 
 def beside_the_paper(study: StudyResult) -> Table | None:
     """Return the comparison, or None unless the study asks the paper's question of US files."""
+    if not (study.counterfactual and study.rule):
+        return None
     result, estimates = study.counterfactual, study.rule.estimates
     setting, sd = result.setting, result.employment_sd
     same_question = setting.ends_transfers and setting.weighting == "population"
@@ -54,10 +58,14 @@ def beside_the_paper(study: StudyResult) -> Table | None:
 
 
 _METHOD = (
-    "The method is that of Beraja (2016), with the regions' budget imposed in estimation. It holds "
-    "for any linear model in which transfers are lump-sum, assets enter only the budget, and "
-    "regions differ only in their shocks. The structural model is that of Ignaszak, Jung and "
-    "Kuester (2020)."
+    "The episode's method is that of Beraja (2016), with the regions' budget imposed in "
+    "estimation. It holds for any linear model in which transfers are lump-sum, assets enter only "
+    "the budget, and regions differ only in their shocks. The structural model is that of "
+    "Ignaszak, Jung and Kuester (2020)."
+)
+_US_SOURCES = (
+    "The data are from the Bureau of Economic Analysis and the Bureau of Labor Statistics, and "
+    "where used from the Federal Housing Finance Agency and the Federal Reserve."
 )
 
 
@@ -82,13 +90,15 @@ def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results")
 
 
 def _report(study: StudyResult) -> Report:
-    result = study.counterfactual
-    extra = {
-        "panel.csv": to_csv(study.panel),
-        "tables/paths.csv": to_csv(result.paths, index=True),
-        "tables/shocks.csv": to_csv(result.shocks.recovered, index=True),
-        "tables/impulse-responses.csv": to_csv(result.shocks.responses, index=True),
-    }
+    extra = {"panel.csv": to_csv(study.panel)}
+    if result := study.counterfactual:
+        extra["tables/paths.csv"] = to_csv(result.paths, index=True)
+        extra["tables/shocks.csv"] = to_csv(result.shocks.recovered, index=True)
+        extra["tables/impulse-responses.csv"] = to_csv(result.shocks.responses, index=True)
+    if study.stabilisation:
+        extra |= stabilisation.long_run_files(study.stabilisation)
+    if study.long_panel is not None and not study.long_panel.equals(study.panel):
+        extra["long-panel.csv"] = to_csv(study.long_panel)
     if study.structural is not None:
         extra["parameters.toml"] = study.structural.to_toml()
     return Report(
@@ -103,52 +113,73 @@ def _report(study: StudyResult) -> Report:
 
 def study_page(study: StudyResult) -> Page:
     """Lay out the answer, then the evidence, then the checks and the assumptions."""
-    result, window = study.counterfactual, study.counterfactual.window
-    rule, rule_checks = rule_sections(study.rule)
-    figures = counterfactual.key_figures(result)
-    if study.true_employment_sd is not None:
-        figures.append(
-            KeyFigure(f"{study.true_employment_sd:.2f}%", "True answer, known in a simulation")
-        )
-    place = (
-        "a simulated union"
-        if result.setting.simulated
-        else "the US states"
-        if study.us
-        else "the regions"
-    )
+    long_run, episode = study.stabilisation, study.counterfactual
     published = beside_the_paper(study)
+    sections = [Section("In brief", [Bullets(study.findings)])]
+    checks = []
+    if long_run:
+        sections += stabilisation.long_run_sections(long_run)
+    if episode:
+        answer = counterfactual.answer_section(episode)
+        if long_run:
+            years = f"{episode.window.base_year}–{episode.window.year}"
+            answer = Section(f"One episode, {years}", [episode.headline, *answer.blocks])
+        answer = replace(answer, blocks=[*answer.blocks, *([published] if published else [])])
+        sections += [answer, counterfactual.certainty_section(episode)]
+    if routes := study_result.two_routes(study):
+        sections.append(Section("The two routes compared", routes))
+    if study.rule:
+        rule, rule_checks = rule_sections(study.rule)
+        sections.append(replace(rule, title="The rule in the episode") if long_run else rule)
+        checks.append(replace(rule_checks, fold_tables=True))
+    if episode:
+        sections.append(counterfactual.shocks_section(episode))
+        checks.append(counterfactual.diagnostics_section(episode))
+    if study.structural:
+        sections.append(calibration_section(study.structural))
+    if study.policy:
+        sections.append(policy_section(study.policy))
     return Page(
-        title=f"What federal transfers did for {place}, {window.base_year}–{window.year}",
+        title=_title(study),
         answer=study.headline,
-        certainty=results.certainty(result),
-        key_figures=figures,
-        banner=study.simulation_notice,
-        sections=[
-            Section("In brief", [Bullets(study.findings), *([published] if published else [])]),
-            counterfactual.answer_section(result),
-            counterfactual.certainty_section(result),
-            rule,
-            counterfactual.shocks_section(result),
-            *([calibration_section(study.structural)] if study.structural else []),
-            *([policy_section(study.policy)] if study.policy else []),
-            replace(rule_checks, fold_tables=True),
-            counterfactual.diagnostics_section(result),
-            _assumptions(study),
-        ],
+        certainty=study_result.certainty(study),
+        key_figures=_key_figures(study),
+        banner=study_result.notice(study),
+        sections=[part for part in (*sections, *checks, _assumptions(study)) if part.blocks],
     )
+
+
+def _title(study: StudyResult) -> str:
+    place = study.panel.attrs.get("name", "the regions")
+    part = study.counterfactual or study.rule
+    years: Sequence[int] = (part.window.base_year, part.window.year) if part else ()
+    years = study.stabilisation.years if study.stabilisation else years
+    verb = "did" if has_federal_budget(study.panel) else "would have done"
+    return f"What federal transfers {verb} for {place}, {years[0]}–{years[-1]}"
+
+
+def _key_figures(study: StudyResult) -> list[KeyFigure]:
+    if study.stabilisation:
+        figures = stabilisation.key_figures(study.stabilisation)
+        truth = None if study.true_ratio is None else f"{100 * (study.true_ratio - 1):+.0f}%"
+    else:
+        figures = counterfactual.key_figures(study.counterfactual) if study.counterfactual else []
+        truth = None if study.true_employment_sd is None else f"{study.true_employment_sd:.2f}%"
+    return [*figures, *([KeyFigure(truth, "True answer, known in a simulation")] if truth else [])]
 
 
 def _assumptions(study: StudyResult) -> Section:
-    blocks: list[Block] = [_METHOD, Bullets(study.counterfactual.setting.assumptions)]
-    if study.cross_check is not None:
+    blocks: list[Block] = []
+    if study.counterfactual:
+        blocks += [_METHOD, Bullets(study.counterfactual.setting.assumptions)]
+    if study.cross_check:
         blocks.append(f"A check of the code. {study.cross_check.headline}")
-    if study.us is not None:
-        blocks += [
-            "The data are from the Bureau of Economic Analysis, the Bureau of Labor Statistics, "
-            "the Federal Housing Finance Agency and the Federal Reserve, for the 48 contiguous "
-            "states.",
-            Bullets([*study.us.stand_ins.values(), *study.us.notes], caution=True),
-            *study.us.tables(),
-        ]
+    if study.us:
+        blocks.append(_US_SOURCES)
+    records = {record.headline: record for record in study.records}
+    said = set(study.counterfactual.setting.assumptions if study.counterfactual else ())
+    for headline, record in records.items():
+        new = [text for text in record.cautions if text not in said]
+        said.update(new)
+        blocks += [headline, Bullets(new, caution=True), *record.tables()]
     return Section("Assumptions and data", blocks, fold_tables=True)

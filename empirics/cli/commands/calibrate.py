@@ -73,7 +73,13 @@ def calibrate(
         refuse_options("Eurostat's files", draws=draws)
     result: calibration.Calibration
     if not has_data:
-        refuse_options("the paper's targets", **vars(cycles), **vars(study), draws=draws)
+        refuse_options(
+            "the paper's targets",
+            **vars(cycles),
+            **vars(study),
+            draws=draws,
+            first_year=source.first_year,
+        )
         result = calibration.calibrate_cycles(None, choices)
     elif moments := data.moments(years, weighting, **vars(cycles)):
         result = calibration.calibrate_cycles(moments, choices)
@@ -81,6 +87,7 @@ def calibrate(
         from empirics.federation.counterfactual.model import Counterfactual
 
         choices.refuse_cycle_targets()
+        years = data.episode_options(years)
         counterfactual = Counterfactual(data.read(years).panel, years, weighting=weighting).fit(
             draws=draws, bootstrap=0, multipliers=(), seed=seed, jobs=jobs
         )
@@ -110,6 +117,9 @@ def moments(
         Path, typer.Option(metavar="DIR", help="Folder of Eurostat's files, under any names.")
     ],
     cycles: options.CycleFlags,
+    first_year: Annotated[
+        int | None, typer.Option(help="First year of the sample.", show_default="1995")
+    ] = None,
     last_year: Annotated[
         int | None, typer.Option(help="Last year of the sample.", show_default="2019")
     ] = None,
@@ -123,8 +133,10 @@ def moments(
     """Measure the business cycles of European countries, from Eurostat's files."""
     from empirics.moments import eurostat_moments
 
-    sample = vars(cycles) | {"last_year": last_year, "detrend": cycles.detrend or "linear"}
-    result = eurostat_moments(data, **sample, weighting=weighting)
+    sample = vars(cycles) | {"detrend": cycles.detrend or "linear"}
+    result = eurostat_moments(
+        data, **sample, first_year=first_year, last_year=last_year, weighting=weighting
+    )
     if out is not None:
         from empirics.report.calibration import moments_report
 

@@ -24,7 +24,10 @@ def panel_command(
     out: options.CsvOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Build the panel of US states from the agencies' files, as CSV.
+    """Build a regional panel from the agencies' files, as CSV.
+
+    For the US it has a study's years if the files give assets from flows; --first-year 1976
+    gives all the years. For Eurostat's files, name a country or the euro area with --union.
 
     The files taken and passed over are listed on standard error.
     """

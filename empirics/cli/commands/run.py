@@ -18,6 +18,7 @@ app = typer.Typer()
 def run(
     source: options.SourceFlags,
     study: options.StudyFlags,
+    response: options.ResponseFlags,
     question: options.CounterfactualFlags,
     cycles: options.CycleFlags,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the report.")] = Path(
@@ -30,8 +31,12 @@ def run(
 ) -> None:
     """Run the whole study, and write its report.
 
-    With no data it studies a simulated union, and shows the true answer beside the estimate.
-    On Eurostat's files it calibrates the reinsurance model and finds the best scheme.
+    With 15 years or more it opens with the long-run answer, and one episode follows.
+
+    With no data it studies a simulated union, and shows the true answers beside the estimates.
+
+    On Eurostat's files, --union names a country or the euro area. Without it, the
+    quarterly series calibrate the reinsurance model and give the best scheme.
     """
     require_writable_folder(out)
     from empirics.federation.study import run_study
@@ -40,6 +45,7 @@ def run(
     result = run_study(
         options=study.options(),
         **source.keywords(),
+        **vars(response),
         **vars(question),
         **vars(cycles),
         weighting=weighting,

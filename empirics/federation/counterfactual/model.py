@@ -24,8 +24,23 @@ from empirics.federation.counterfactual.results import (
     SamplerReport,
     Setting,
 )
-from empirics.federation.options import RuleLike, StudyOptions, Window, as_rule
+from empirics.federation.options import (
+    PUBLISHED_RULE,
+    PUBLISHED_SIZE,
+    RuleLike,
+    StudyOptions,
+    Window,
+    as_rule,
+    published_rule_note,
+)
+from empirics.federation.panel.assets import (
+    PROPERTY_INCOME_STAND_IN,
+    assets_are_property_income,
+    with_assets,
+)
 from empirics.federation.panel.format import (
+    has_column,
+    has_federal_budget,
     is_simulated,
     levels,
     require_columns,
@@ -33,7 +48,7 @@ from empirics.federation.panel.format import (
     source_of,
 )
 from empirics.federation.panel.growth import STATE_COLUMNS, RegionalGrowth, Weighting
-from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS, has_column
+from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS
 from empirics.federation.rule.estimation import RuleEstimate
 from empirics.federation.rule.model import MIN_DRAWS as FEWEST_RULE_DRAWS
 from empirics.federation.rule.model import TransferRule
@@ -43,7 +58,7 @@ from fiscalunion.parallel import check_jobs
 from fiscalunion.progress import step
 from fiscalunion.seeds import MAX_SEED, child_seed, generator
 from svar import panel_var
-from svar.budget import Budget
+from svar.budget import NO_RULE, Budget
 from svar.fast_route import require_determinate
 from svar.panel_var import PanelVAR
 from svar.restricted.inference import infer, restriction_checks
@@ -67,12 +82,13 @@ class Counterfactual:
     Parameters
     ----------
     panel
-        A frame in the panel format, with assets.
+        A frame in the panel format, with assets or property income.
     options
         The years, the multiplier and the interest rate.
     new_rule
         The rule from the switch year on: three elasticities, or some by name, as in
-        `{"n": -1, "w": -1}`. None by default.
+        `{"n": -1, "w": -1}`. None by default; or, in a union with no federal budget, the rule
+        that Beraja (2016) publishes for the US. There it applies to transfers of 12% of GDP.
     rule
         The rule in force. The name of one of `TransferRule`'s specifications, or one of its
         estimates, brings its uncertainty with it; plain numbers are taken as known. The default
@@ -112,6 +128,16 @@ class Counterfactual:
         padding: bool = True,
     ) -> None:
         self._options, self._weighting = options or StudyOptions(), weighting
+        require_columns(panel, ["employment", "wage", "gdp"])
+        self._notes = [PROPERTY_INCOME_STAND_IN] if assets_are_property_income(panel) else []
+        panel = with_assets(panel, self._options.interest)
+        if not has_federal_budget(panel):
+            gdp = pd.to_numeric(panel["gdp"], errors="coerce")
+            panel = panel.assign(transfers=PUBLISHED_SIZE * gdp)
+            rule = NO_RULE if rule is None else rule
+            if new_rule is None:
+                new_rule = PUBLISHED_RULE
+                self._notes.append(published_rule_note())
         _require_assets(panel)
         self._growth = growth = RegionalGrowth.of(panel.copy(), self._options, weighting)
         require_regions(panel, MIN_REGIONS, "the counterfactual")
@@ -145,6 +171,9 @@ class Counterfactual:
             gdp_to_transfers=self._gdp,
             assets_to_transfers=self._assets,
             simulated=is_simulated(growth.panel),
+            panel=growth.panel,
+            federal_budget=has_federal_budget(growth.panel),
+            notes=tuple(self._notes),
         )
 
     @cached_property
@@ -332,12 +361,12 @@ def _estimate_in(result: RuleResult, name: str) -> RuleEstimate:
 
 
 def _require_assets(panel: pd.DataFrame) -> None:
-    require_columns(panel, ["employment", "wage", "transfers", "gdp"])
+    require_columns(panel, ["transfers"])
     if not has_column(panel, "assets"):
         raise InputError(
             f"{source_of(panel)} has no column assets, which the counterfactual's budget needs. "
-            "Name yours with --column assets=YOURS, or build them from a base-year stock and "
-            "yearly flows with empirics.build_assets."
+            "Name yours with --column assets=YOURS, give property_income as a stand-in, or build "
+            "them from a base-year stock and yearly flows with empirics.build_assets."
         )
 
 

@@ -202,7 +202,8 @@ class Setting:
     """The years, the weights, the two rules and the budget's proportions.
 
     Where the user gave the rule, `rule_source` is None and `rule_se` zero. The ratios are medians
-    in the base year.
+    in the base year. Without a `federal_budget` the rule in force is zero, and the ratios are to
+    the transfers that the new one would have. `notes` tell of stand-ins and defaults.
     """
 
     window: Window
@@ -221,6 +222,9 @@ class Setting:
     gdp_to_transfers: float
     assets_to_transfers: float
     simulated: bool
+    panel: pd.DataFrame
+    federal_budget: bool
+    notes: tuple[str, ...]
 
     @property
     def ends_transfers(self) -> bool:
@@ -250,7 +254,11 @@ class Setting:
             *(["The data are simulated."] if self.simulated else []),
             f"The rule {change} in {window.switch_year}, unexpectedly and for good, and the same "
             "shocks go on.",
-            f"The rule in force ({describe(self.rule)}) is {origin}.",
+            f"The rule in force ({describe(self.rule)}) is {origin}."
+            if self.federal_budget
+            else "The rule in force is zero, since no transfer crosses a border. The new one "
+            f"applies to transfers of {1 / self.gdp_to_transfers:.0%} of GDP.",
+            *self.notes,
             f"A lasting transfer of 1 raises local income by {multiplier}, and assets earn "
             f"{100 * self.interest:g}% a year. Neither figure is estimated here.",
             f"The VAR uses {window.base_year} to {window.last_year}: {len(self.weights):,} "
@@ -269,6 +277,8 @@ class Setting:
             "padding": self.padding,
             "rule": {"source": self.rule_source, "coef": self.rule, "se": self.rule_se},
             "new_rule": self.new_rule,
+            "federal_budget": self.federal_budget,
+            "notes": self.notes,
             "budget": {
                 "multiplier": self.multiplier,
                 "multiplier_interval": self.multiplier_interval,

@@ -1,4 +1,4 @@
-"""Assets by region, from their stock in one year and the yearly flows.
+"""Assets by region: from their stock in one year and the yearly flows, or from property income.
 
 In totals, B_t = g_t B_(t-1) + flow_t, where the gross return g_t is the same in every region.
 """
@@ -12,16 +12,21 @@ import pandas as pd
 
 from empirics.federation.panel.format import (
     KEYS,
+    has_column,
     levels,
     numbers,
     places,
     require_columns,
     source_of,
 )
-from fiscalunion.errors import InputError, check_between, list_some
+from fiscalunion.errors import InputError, check_between, list_some, warn
 
 # How far the regions' base-year stocks may sum from the national total.
 _TOLERANCE = 0.01
+
+PROPERTY_INCOME_STAND_IN = (
+    "Assets are a stand-in: each year's property income over the interest rate."
+)
 
 
 def build_assets(
@@ -89,6 +94,35 @@ def build_assets(
     require_positive(assets, "Use fewer years around the base year, or check the flows' unit")
     rows = pd.MultiIndex.from_arrays([panel["region"], held], names=KEYS)
     return panel.assign(assets=assets.stack().reindex(rows).to_numpy())
+
+
+def assets_are_property_income(panel: pd.DataFrame) -> bool:
+    """Tell whether property income stands in for assets, which are absent or its multiple."""
+    if not has_column(panel, "property_income"):
+        return False
+    if not has_column(panel, "assets"):
+        return True
+    assets, income = (
+        pd.to_numeric(panel[c], errors="coerce") for c in ("assets", "property_income")
+    )
+    multiples = (assets / income).dropna()
+    # The tolerance allows for a file whose figures were rounded.
+    return bool(len(multiples) and np.allclose(multiples, multiples.median(), rtol=1e-3))
+
+
+def with_assets(panel: pd.DataFrame, interest: float) -> pd.DataFrame:
+    """Return the panel with `assets`, if property income stands in for them.
+
+    A region that has no property income in any year is left out, with a warning.
+    """
+    if not assets_are_property_income(panel):
+        return panel
+    income = pd.to_numeric(panel["property_income"], errors="coerce")
+    known = income.notna().groupby(panel["region"]).transform("any")
+    if not known.all():
+        lacking = list_some(panel.loc[~known, "region"].unique())
+        warn(f"{source_of(panel)} has no property income for {lacking}, left out of the episode.")
+    return panel.assign(assets=income / interest)[known]
 
 
 def implied_returns(totals: pd.Series, flows: pd.DataFrame) -> pd.Series:

@@ -1,128 +1,360 @@
-"""Output and household income per head in Europe's NUTS 2 regions, from Eurostat's files.
-
-Eurostat rounds amounts per head to the nearest 100, which for a poor region is a few percent and
-would pass for a shock. So we divide the totals, which are precise, by one population: the least
-squares fit to every pair of a total and its amount per head.
-"""
+"""Panels from Eurostat's regional accounts: a country by region, or the euro area by member."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from data_loaders import AgencyFile, Survey
-from fiscalunion.errors import InputError
+from data_loaders import AgencyFile, Survey, survey
+from data_loaders.regions import COUNTRY_NAMES, area_level, european_area
+from empirics.federation.panel.assets import PROPERTY_INCOME_STAND_IN
+from empirics.federation.panel.built import AgencyPanel, file_record
+from empirics.federation.panel.format import CORE_COLUMNS, KEYS
+from fiscalunion.errors import InputError, check_between, check_count, list_some, unknown_name
+from fiscalunion.progress import step
 
-_ITEMS = {"B5N": "primary_income", "B6N": "disposable_income"}
-# Each unit's currency, and whether it is a total in millions or an amount per head.
-_UNITS = {
-    "MIO_EUR": ("euro", "total"),
-    "EUR_HAB": ("euro", "per head"),
-    **dict.fromkeys(("MIO_PPS", "MIO_PPCS", "MIO_PPS_EU27_2020"), ("pps", "total")),
-    **dict.fromkeys(("PPS_HAB", "PPCS_HAB", "PPS_EU27_2020_HAB"), ("pps", "per head")),
+US, EURO_AREA = "us", "euro-area"
+
+_JOINED_THE_EURO = {
+    **dict.fromkeys(("AT", "BE", "DE", "ES", "FI", "FR", "IE", "IT", "LU", "NL", "PT"), 1999),
+    "EL": 2001,
+    "SI": 2007,
+    "CY": 2008,
+    "MT": 2008,
+    "SK": 2009,
+    "EE": 2011,
+    "LV": 2014,
+    "LT": 2015,
+    "HR": 2023,
+    "BG": 2026,
 }
-_KEYS = {"freq", "geo", "unit", "time", "time_period", "period"}
+_COMPLETE_SHARE = 0.9
+# With no rule to estimate, the euro area's long-run answer needs no household accounts.
+_WITHOUT_HOUSEHOLDS = ["employment", "wage", "gdp", "population"]
+_NOT_DIMENSIONS = {"freq", "geo", "unit", "currency", "time", "time_period", "period"}
 
 
-class SharingPanel(NamedTuple):
-    """All NUTS 2 regions, with a column `country`; what to say of them; and the files used."""
+class _Dataset(NamedTuple):
+    """A table of Eurostat's, known by its dimensions and unit, and the series that it gives."""
 
-    panel: pd.DataFrame
-    notes: tuple[str, ...]
-    inputs: tuple[Path, ...]
+    code: str
+    content: str
+    unit: str
+    series: Mapping[str, Mapping[str, str]]
+
+    @property
+    def dimensions(self) -> set[str]:
+        return set(next(iter(self.series.values())))
 
 
-def european_sharing_panel(folder: Survey) -> SharingPanel:
-    """Build the panel from nama_10r_2gdp and nama_10r_2hhinc, which are known by content."""
-    gdp_file, gdp = _newest(folder, _gdp_rows, "GDP", "nama_10r_2gdp")
-    income_file, income = _newest(folder, _income_rows, "household income", "nama_10r_2hhinc")
-    rows = pd.concat([gdp, income])
-    cells = rows.pivot_table("value", ["region", "year"], ["measure", "currency", "stage"], "first")
-    totals, per_head = (_part(cells, measure) for measure in ("total", "per head"))
-    products = 1e6 * totals * per_head
-    population = products.sum(axis=1, min_count=1) / (per_head**2 * (products * 0 + 1)).sum(axis=1)
-    precise, rounded = _part(totals, "euro").div(population / 1e6, axis=0), _part(per_head, "euro")
-    stages = set(rows["stage"])
-    from_totals = stages <= set(precise.dropna(axis=1, how="all").columns)
-    if not from_totals and not stages <= set(rounded.columns):
-        raise InputError(
-            f"{gdp_file} and {income_file} do not give euros per head. Download both with the "
-            "units MIO_EUR and EUR_HAB."
+_TOTAL = {"nace_r2": "TOTAL"}
+_DATASETS = (
+    _Dataset("nama_10r_3popgdp", "population", "THS", {"population": {}}),
+    _Dataset("nama_10r_2gdp", "GDP", "MIO_EUR", {"gdp": {}}),
+    _Dataset(
+        "nama_10r_3empers",
+        "employment",
+        "THS",
+        {"employed": {"wstatus": "EMP", **_TOTAL}, "employees": {"wstatus": "SAL", **_TOTAL}},
+    ),
+    _Dataset("nama_10r_2coe", "compensation of employees", "MIO_EUR", {"pay": _TOTAL}),
+    _Dataset(
+        "nama_10r_2hhinc",
+        "household accounts",
+        "MIO_EUR",
+        {
+            "benefits": {"direct": "RECV", "na_item": "D62"},
+            "income_taxes": {"direct": "PAID", "na_item": "D5"},
+            "contributions": {"direct": "PAID", "na_item": "D61"},
+            "property_income": {"direct": "RECV", "na_item": "D4"},
+        },
+    ),
+)
+_SCALES = {"THS": 1e3, "MIO_EUR": 1e6}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EuropeanPanel(AgencyPanel):
+    """The result of `european_panel`.
+
+    Attributes
+    ----------
+    panel
+        The regions, in the panel format, in euro per head.
+    taken, passed_over, inputs, stand_ins
+        The record of files and stand-ins, as in `UsPanel`.
+    notes
+        What a reader should know, such as each region that is left out.
+    """
+
+    _TITLE = "European panel"
+
+    @property
+    def headline(self) -> str:
+        """The panel's regions, years and unit."""
+        years, name = self.panel["year"], self.panel.attrs["name"]
+        return (
+            f"{name[0].upper()}{name[1:]}: {self.panel['region'].nunique()} in all, {years.min()} "
+            f"to {years.max()}, in current euro per head. Source: Eurostat's regional accounts."
         )
-    panel = (precise if from_totals else rounded).rename_axis(columns=None)
-    panel = panel.assign(population=population).reset_index()
-    panel["country"] = panel["region"].str[:2]
-    notes = [
-        f"Source: Eurostat, from {folder.name(gdp_file.source)} and "
-        f"{folder.name(income_file.source)}. Eurostat publishes no regional consumption."
+
+
+def union_code(union: str) -> str:
+    """Return `us`, `euro-area` or Eurostat's code of a country, however the union is spelt."""
+    key = "-".join(str(union).lower().replace("_", " ").replace("-", " ").split())
+    code = european_area(union)
+    if key == "usa" or code == "US":
+        return US
+    if key in (EURO_AREA, "euroarea", "eurozone", "ea"):
+        return EURO_AREA
+    if code in COUNTRY_NAMES:
+        return code
+    hint = unknown_name("union", union, [US, EURO_AREA, *COUNTRY_NAMES.values()])
+    raise InputError(
+        f"{str(hint).partition(' Choose from')[0]} Give us, euro-area, or a European country by "
+        "its code or name, such as DE."
+    )
+
+
+def european_panel(
+    folder: str | Path | Survey,
+    union: str,
+    *,
+    nuts: int = 2,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    interest: float = 0.04,
+) -> EuropeanPanel:
+    """Build the panel of a European country's regions, or of the euro area's members.
+
+    A region that lacks a series in the span is left out, by name, in the result's `notes`.
+
+    Parameters
+    ----------
+    folder
+        Holds Eurostat's nama_10r_2gdp, nama_10r_2hhinc, nama_10r_2coe, nama_10r_3empers and
+        nama_10r_3popgdp, in any layout. `fiscalunion fetch eurostat` downloads them.
+    union
+        A country's code or name, or "euro-area" for the members in the span's last year.
+    nuts
+        The level of a country's regions: 2, or 1 for larger ones, such as Germany's Länder.
+    first_year, last_year
+        By default the longest span in which nine regions in ten are complete.
+    interest
+        The yearly return, as a fraction. Assets are property income over it.
+
+    Returns
+    -------
+    EuropeanPanel
+        Its `panel` is in the panel format. The euro area's has a column `federal_budget` that is
+        False, since its transfers and taxes are national: the studies then estimate no rule.
+    """
+    code = union_code(union)
+    check_count("The NUTS level", nuts, 1, 2)
+    check_between("interest (a fraction: 0.04 is 4%)", interest, 0, 1)
+    for year in (first_year, last_year):
+        if year is not None:
+            check_count("A year", year, 1900, 2200)
+    if code == US:
+        raise InputError("Eurostat's files do not hold the US. Name the folder of its agencies.")
+    scan = folder if isinstance(folder, Survey) else survey(folder)
+    with step("Reading Eurostat's regional accounts"):
+        found = [_best_file(scan, dataset) for dataset in _DATASETS]
+    rows = pd.concat([rows for _, rows in found])
+    euro = code == EURO_AREA
+    areas = [
+        area
+        for area in rows["region"].unique()
+        if (area in _JOINED_THE_EURO if euro else area[:2] == code)
+        and area_level(area) == ("country" if euro else f"nuts{nuts}")
     ]
-    if not from_totals:
-        notes.append(
-            "Amounts per head are rounded to 100 euros, which makes markets seem to absorb more. "
-            "Download the unit MIO_EUR as well."
+    name = (
+        "the euro area's members" if euro else f"the NUTS {nuts} regions of {COUNTRY_NAMES[code]}"
+    )
+    rows = rows[rows["region"].isin(areas)]
+    panel = _columns(rows, interest)
+    complete = panel.notna().all(axis=1).unstack(fill_value=False)
+    if not complete.any(axis=None):
+        lacking = list_some(panel.columns[panel.isna().all()]) or "every series in one year"
+        raise InputError(
+            f"The files in {scan.folder} do not have {lacking} for {name}. Choose another --union, "
+            "or download the whole tables with `fiscalunion fetch eurostat`."
         )
-    if breaks := sorted(set(rows.loc[rows["flag"].str.contains("b"), "region"].str[:2])):
-        notes.append(f"Eurostat flags breaks in series, which we keep, in {', '.join(breaks)}.")
-    return SharingPanel(panel, tuple(notes), tuple({gdp_file.path: 0, income_file.path: 0}))
+    years = _span(complete, euro, first_year, last_year)
+    needed = panel[_WITHOUT_HOUSEHOLDS] if euro else panel
+    kept, notes = _complete_regions(needed, _members(complete, euro, years[-1]), years, name)
+    panel = panel.reindex(pd.MultiIndex.from_product([kept, years], names=KEYS)).reset_index()
+    notes += _remarks(panel, rows, euro)
+    if euro:
+        panel["federal_budget"] = False
+    panel.attrs = {"source": f"Eurostat's panel of {name}", "simulated": False, "name": name}
+
+    files = [file for file, _ in found]
+    taken = [
+        (scan.name(file.source), "Eurostat", data.code, str(file.release or ""), data.content)
+        for file, data in zip(files, _DATASETS, strict=True)
+    ]
+    passed_over = {
+        scan.name(file.source): "Not needed, or another file has later years"
+        for file in scan.files
+        if file not in files
+    }
+    inputs = tuple(dict.fromkeys(file.path for file in files))
+    stand_ins = {"assets": PROPERTY_INCOME_STAND_IN}
+    return EuropeanPanel(panel, *file_record(taken, passed_over), inputs, stand_ins, tuple(notes))
 
 
-def has_regional_accounts(folder: Survey) -> bool:
-    """Tell whether the folder has either of the two datasets."""
-    files = (file for file in folder.files if file.agency == "Eurostat")
-    return any(len(_gdp_rows(file)) or len(_income_rows(file)) for file in files)
+def has_only_regional_accounts(folder: Survey) -> bool:
+    """Tell whether Eurostat's files may give a panel, but hold no quarterly series."""
+    return all(
+        any(_may_hold(file, dataset) for file in folder.files) for dataset in _DATASETS
+    ) and not any(file.frequency in ("Q", "M") for file in folder.files)
 
 
-def _newest(
-    folder: Survey, rows_of: Callable[[AgencyFile], pd.DataFrame], what: str, dataset: str
-) -> tuple[AgencyFile, pd.DataFrame]:
-    files = (file for file in folder.files if file.agency == "Eurostat")
-    found = [(file, rows) for file in files if len(rows := rows_of(file))]
-    if not found:
+def _may_hold(file: AgencyFile, dataset: _Dataset) -> bool:
+    dimensions = {field.casefold() for field in file.fields} - _NOT_DIMENSIONS
+    # Value added and investment have the dimensions of pay, so a name that tells is believed.
+    other = file.table.startswith(("nama_", "demo_")) and not file.table.startswith(dataset.code)
+    return file.agency == "Eurostat" and dimensions == dataset.dimensions and not other
+
+
+def _best_file(folder: Survey, dataset: _Dataset) -> tuple[AgencyFile, pd.DataFrame]:
+    """Return the file that has all the dataset's series up to the latest year, with its rows."""
+    files = [file for file in folder.files if _may_hold(file, dataset)]
+    read = [(file, _rows(file, dataset)) for file in files]
+    whole = [pair for pair in read if set(pair[1]["series"]) == set(dataset.series)]
+    if not whole:
         unread = [
             f" {folder.name(source)}: {reason}"
             for source, reason in folder.passed_over.items()
-            if dataset in source.path.name.lower()
+            if dataset.code in source.path.name.lower()
         ]
+        wanted = {code for where in dataset.series.values() for code in where.values()}
+        codes = ", ".join([dataset.unit, *sorted(wanted)])
         raise InputError(
-            f"{folder.folder} has no {what} by NUTS 2 region.{''.join(unread[:2])} Add Eurostat's "
-            f"{dataset}, with codes for the regions; `fiscalunion fetch eurostat` downloads it."
+            f"{folder.folder} has no {dataset.content} by region.{''.join(unread[:2])} Add "
+            f"Eurostat's {dataset.code}, with the codes {codes}"
+            "; `fiscalunion fetch eurostat` downloads it."
         )
-    return max(found, key=lambda pair: (pair[1]["year"].max(), len(pair[1])))
+    return max(
+        whole,
+        key=lambda pair: (
+            pair[0].table.startswith(dataset.code),
+            pair[1]["year"].max(),
+            len(pair[1]),
+        ),
+    )
 
 
-def _gdp_rows(file: AgencyFile) -> pd.DataFrame:
-    if _dimensions(file):
-        return pd.DataFrame()
-    rows = _regional_rows(file)
-    # No dimension names the item, but only GDP comes in both euros and purchasing power.
-    is_gdp = "gdp" in file.table or rows["currency"].nunique() == 2
-    return rows.assign(stage="gdp") if is_gdp else pd.DataFrame()
-
-
-def _income_rows(file: AgencyFile) -> pd.DataFrame:
-    if _dimensions(file) - {"direct"} != {"na_item"}:
-        return pd.DataFrame()
-    rows = _regional_rows(file)
-    if "direct" in rows:
-        rows = rows[rows["direct"] == "BAL"]
-    return rows.assign(stage=rows["na_item"].astype(str).map(_ITEMS)).dropna(subset="stage")
-
-
-def _dimensions(file: AgencyFile) -> set[str]:
-    return {field.casefold() for field in file.fields} - _KEYS
-
-
-def _regional_rows(file: AgencyFile) -> pd.DataFrame:
+def _rows(file: AgencyFile, dataset: _Dataset) -> pd.DataFrame:
+    """Return the dataset's series in euro or persons, by region and year."""
     frame = file.load(categorical=True)
-    wanted = (frame["geo_level"] == "nuts2") & (frame["freq"] == "A") & frame["unit"].isin(_UNITS)
-    rows = frame[wanted].dropna(subset="value").astype({"region": str, "unit": str, "flag": str})
-    units = pd.DataFrame(_UNITS, ["currency", "measure"]).T
-    return rows.join(units, on="unit").assign(year=rows["period"].astype(str).astype(int))
+    unit = frame["currency" if "currency" in frame else "unit"]
+    frame = frame[(unit == dataset.unit) & (frame["freq"] == "A") & frame["value"].notna()]
+    rows = pd.concat(
+        frame[(frame[list(where)] == list(where.values())).all(axis=1)].assign(series=name)
+        for name, where in dataset.series.items()
+    )
+    return (
+        rows[["region", "series", "flag"]]
+        .astype(str)
+        .assign(
+            year=rows["period"].astype(str).astype(int), value=rows["value"] * _SCALES[dataset.unit]
+        )
+    )
 
 
-def _part(cells: pd.DataFrame, label: str) -> pd.DataFrame:
-    """Return the columns under one outer label, which may be none."""
-    return cells.loc[:, cells.columns.get_level_values(0) == label].droplevel(0, axis=1)
+def _columns(rows: pd.DataFrame, interest: float) -> pd.DataFrame:
+    names = [name for dataset in _DATASETS for name in dataset.series]
+    totals = rows.pivot(index=list(KEYS), columns="series", values="value").reindex(columns=names)
+    per_head = totals.div(totals["population"], axis=0)
+    panel = per_head.assign(
+        employment=per_head["employed"],
+        wage=totals["pay"] / totals["employees"],
+        assets=per_head["property_income"] / interest,
+        transfers=per_head["benefits"],
+        taxes=per_head["income_taxes"] + per_head["contributions"],
+        population=totals["population"],
+    )[[*CORE_COLUMNS, "property_income"]]
+    return panel.where(panel > 0).rename_axis(columns=None)
+
+
+def _members(complete: pd.DataFrame, euro: bool, year: int) -> list[str]:
+    if euro:
+        return sorted(
+            code for code, joined in _JOINED_THE_EURO.items() if joined <= max(year, 1999)
+        )
+    return list(complete.index)
+
+
+def _span(complete: pd.DataFrame, euro: bool, first: int | None, last: int | None) -> range:
+    """Return the longest, then the latest, span in which nine regions in ten are complete.
+
+    Where no span has that many, it is the one with the most region-years.
+    """
+    held = complete.columns[complete.any()]
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--first-year {first} is after --last-year {last}.")
+    starts, ends = ([year] if year is not None else held for year in (first, last))
+
+    def merit(years: range) -> tuple[bool, float, int]:
+        # Codes that a later edition of NUTS has replaced have no whole year, and do not count.
+        members = complete.reindex(_members(complete, euro, years[-1]), fill_value=False)
+        members = members[members.any(axis=1)]
+        share = members.reindex(columns=years, fill_value=False).all(axis=1).mean()
+        enough = bool(share >= _COMPLETE_SHARE)
+        return enough, len(years) * (1 if enough else share), years[-1]
+
+    spans = [range(a, b + 1) for a, b in itertools.product(starts, ends) if a <= b]
+    return max(spans, key=merit) if spans else range(first or last or 0, (first or last or 0) + 1)
+
+
+def _complete_regions(
+    needed: pd.DataFrame, members: list[str], years: range, name: str
+) -> tuple[list[str], list[str]]:
+    """Return the regions that have every series in every year, and a note on the others."""
+    known = needed.notna().reindex(pd.MultiIndex.from_product([members, years]), fill_value=False)
+    kept, lacking = [], dict[str, list[str]]()
+    for region in members:
+        own = known.loc[region]
+        if own.all(axis=None):
+            kept.append(region)
+            continue
+        runs = [
+            [year for year, _ in run]
+            for whole, run in itertools.groupby(own.all(axis=1).items(), lambda item: item[1])
+            if whole
+        ]
+        reason = f"no {list_some(own.columns[~own.all()], 3)} in some years"
+        if longest := max(runs, key=len, default=None):
+            reason += f"; --first-year {longest[0]} --last-year {longest[-1]} would keep it"
+        lacking.setdefault(reason, []).append(region)
+    notes = [f"Left out: {', '.join(regions)} ({reason})." for reason, regions in lacking.items()]
+    if not kept:
+        held = needed.dropna().index.get_level_values("year")
+        raise InputError(
+            f"None of {name} has every series from {years[0]} to {years[-1]}. The files have "
+            f"{held.min()} to {held.max()}: set --first-year and --last-year within those."
+        )
+    return kept, notes
+
+
+def _remarks(panel: pd.DataFrame, rows: pd.DataFrame, euro: bool) -> list[str]:
+    if euro:
+        notes = ["Members' transfers and taxes are national, so the federal rule in force is zero."]
+        if len(partial := panel.loc[panel.isna().any(axis=1), "region"].unique()):
+            notes.append(f"Household accounts are missing for {list_some(partial)}.")
+    else:
+        notes = [
+            "Transfers and taxes include those of regional and local governments. Jobs count "
+            "where people work, so commuting distorts city regions."
+        ]
+    used = rows["region"].isin(panel["region"]) & rows["year"].isin(panel["year"])
+    if breaks := sorted(set(rows.loc[used & rows["flag"].str.contains("b"), "region"])):
+        notes.append(f"Eurostat flags breaks in series, which we keep, in {list_some(breaks)}.")
+    return notes

@@ -17,7 +17,10 @@ from fiscalunion.numerics import BoolArray
 
 KEYS = ("region", "year")
 CORE_COLUMNS = ("employment", "wage", "assets", "transfers", "taxes", "gdp", "population")
-OPTIONAL_COLUMNS = ("house_price", "primary_income", "disposable_income", "consumption")
+OPTIONAL_COLUMNS = (
+    *("house_price", "primary_income", "disposable_income", "consumption"),
+    *("property_income", "unemployment_rate"),
+)
 
 FEW_REGIONS = 20
 MAX_REGIONS = 100_000
@@ -41,15 +44,30 @@ def source_of(panel: pd.DataFrame) -> str:
 
 def is_simulated(panel: pd.DataFrame) -> bool:
     """Tell whether the panel is labelled as coming from a simulation."""
-    label = simulated_label(panel)
+    label = label_of(panel, "simulated")
     return bool(panel.attrs.get("simulated", False)) if label is None else label
 
 
-def simulated_label(panel: pd.DataFrame) -> bool | None:
-    """Read the column `simulated`, whichever reader typed it. None if there is no such label."""
-    if "simulated" not in panel:
+def has_federal_budget(panel: pd.DataFrame) -> bool:
+    """Tell whether transfers and taxes cross borders. A false `federal_budget` says they do not."""
+    return label_of(panel, "federal_budget") is not False
+
+
+def has_column(panel: pd.DataFrame, column: str) -> bool:
+    """Tell whether the panel has the column with something in it."""
+    return column in panel.columns and bool(panel[column].notna().any())
+
+
+def held_years(panel: pd.DataFrame) -> list[int]:
+    """Return the years that a panel has, in order."""
+    return sorted({int(year) for year in pd.to_numeric(panel["year"]).unique()})
+
+
+def label_of(panel: pd.DataFrame, column: str) -> bool | None:
+    """Read a column of yes or no, whichever reader typed it. None if there is no such label."""
+    if column not in panel:
         return None
-    labels = {str(label).lower() for label in panel["simulated"].dropna().unique()}
+    labels = {str(label).lower() for label in panel[column].dropna().unique()}
     return not labels.isdisjoint(_YES) if labels and labels <= {*_YES, *_NO} else None
 
 

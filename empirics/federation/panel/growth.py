@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.federation.options import StudyOptions, Window
-from empirics.federation.panel.format import levels, require_columns
+from empirics.federation.panel.format import held_years, levels, require_columns
 from fiscalunion.errors import unknown_name
 
 Weighting = Literal["population", "equal"]
@@ -65,5 +65,4 @@ class RegionalGrowth:
     @property
     def years_left_out(self) -> list[int]:
         """The panel's years that fall outside the window."""
-        held = {int(year) for year in pd.to_numeric(self.panel["year"]).unique()}
-        return sorted(held - set(self.window.years))
+        return [year for year in held_years(self.panel) if year not in self.window.years]

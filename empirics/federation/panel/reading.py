@@ -13,7 +13,7 @@ from empirics.federation.panel.format import (
     CORE_COLUMNS,
     KEYS,
     OPTIONAL_COLUMNS,
-    simulated_label,
+    label_of,
     source_of,
 )
 from fiscalunion.errors import InputError, list_some, warn
@@ -68,7 +68,7 @@ def read_panel(
             f"In {source}, employment looks like a count of people. The studies take it as a rate, "
             "so divide it by the adult population, or migration will pass for job losses."
         )
-    if (simulated := simulated_label(panel)) is not None:
+    if (simulated := label_of(panel, "simulated")) is not None:
         panel["simulated"] = simulated
     panel = panel.sort_values(list(KEYS), ignore_index=True)
     panel.attrs = {"source": source, "simulated": bool(simulated)}

@@ -1,22 +1,23 @@
-"""A simulated union, whose answer is known."""
+"""Simulated unions, whose answers are known: one for an episode, and one for the long run."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from empirics.federation.options import MAX_YEARS, StudyOptions
+from empirics.federation.options import MAX_YEARS, PUBLISHED_SIZE, StudyOptions
 from empirics.federation.panel.format import MAX_REGIONS
 from empirics.federation.panel.growth import RegionalGrowth, Weighting
-from fiscalunion.errors import InputError, check_between, check_count
+from fiscalunion.errors import InputError, check_between, check_count, check_within
 from fiscalunion.numerics import Array
 from fiscalunion.seeds import generator
 from svar.budget import NO_RULE
 from svar.islands import IslandModel, IslandParameters
+from svar.stated_response import StatedResponse, detrend
 
 # Sticky wages and lasting shocks, which give regions about the spread of the US states.
 DEFAULT_ISLAND = IslandParameters(
@@ -30,6 +31,9 @@ DEFAULT_ISLAND = IslandParameters(
 )
 
 _MAX_ROWS = 5_000_000
+_BURN_IN = 50
+# Of the long union's shocks to employment, to the wage and to the rule.
+_PERSISTENCE = np.array([0.85, 0.9, 0.5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +159,130 @@ def simulate_union(
         "gdp": -model.G[2, 0] * multiplier * money * np.exp(n + w),
         "population": people[:, None] * np.ones(years),
     }
+    return SimulatedUnion(_panel(levels, first_year), model, z)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedLongUnion:
+    """A simulated long panel, with the economy and the shocks that made it.
+
+    Attributes
+    ----------
+    panel
+        In the panel format, without assets, and labelled as simulated.
+    """
+
+    panel: pd.DataFrame
+    _economy: _SpendingEconomy
+
+    def true_ratio(
+        self, new_rule: ArrayLike = (0, 0), weighting: Weighting = "population"
+    ) -> float:
+        """Return the employment ratio that `Stabilisation` estimates, with linear trends.
+
+        The union lives through the same shocks again under `new_rule`, the elasticities to
+        employment and the wage. `weighting` is that of the estimate.
+        """
+        people = self.panel.groupby("region")["population"].mean().to_numpy()
+        weights = people if weighting == "population" else np.ones(len(people))
+
+        def spread(rule: ArrayLike) -> float:
+            n = self._economy.run(np.asarray(rule, float))[:, 0]
+            cycles = detrend(n - np.average(n, axis=0, weights=weights), 1)
+            return float(np.sqrt(weights @ (cycles**2).sum(axis=1)))
+
+        return spread(new_rule) / spread(self._economy.rule)
+
+
+@dataclass(frozen=True, eq=False)
+class _SpendingEconomy:
+    """Regions that spend transfers as they arrive. `shocks` drive n, w and the rule, by year."""
+
+    shocks: Array
+    rule: Array
+    size: float
+    response: StatedResponse
+
+    def run(self, rule: Array) -> Array:
+        """Return (n, w, s) as regions by series by years, after the burn-in."""
+        response = self.response
+        impact = response.multiplier * response.impact_share * self.size
+        income, years = np.zeros(self.shocks.shape[1]), []
+        for own in self.shocks:
+            x = own[:, :2] + np.outer(response.persistence * income, response.split)
+            s = (x @ rule + own[:, 2]) / (1 - impact * rule @ response.split)
+            income = response.persistence * income + impact * s
+            years.append(np.column_stack([own[:, :2] + np.outer(income, response.split), s]))
+        return np.stack(years[_BURN_IN:], axis=-1)
+
+
+def simulate_long_union(
+    regions: int = 48,
+    years: int = 40,
+    *,
+    seed: int = 0,
+    first_year: int = 1980,
+    rule: tuple[float, float] = (-2.0, -1.0),
+    rule_sd: float = 0.01,
+    multiplier: float = 1.8,
+    impact_share: float = 0.3,
+    employment_share: float = 0.6,
+    interest: float = 0.04,
+) -> SimulatedLongUnion:
+    """Simulate the world that `Stabilisation` assumes, in which transfers are spent as they arrive.
+
+    Regions differ in population about as the US states do, and each has its own trends. Transfers
+    are 12% of GDP, and employment swings by about 1.5%.
+
+    Parameters
+    ----------
+    regions, years, first_year
+        The panel's size, and its first year.
+    seed
+        Fixes the populations and the shocks.
+    rule
+        The elasticities of transfers over taxes to employment and to the wage.
+    rule_sd
+        The standard deviation of innovations to the rule's errors, in logs. The errors are real
+        money and move employment, which biases least squares towards zero.
+    multiplier, impact_share, employment_share, interest
+        The true response to a transfer, as in `Stabilisation`.
+
+    Returns
+    -------
+    SimulatedLongUnion
+        The panel, labelled as simulated, and the true answer.
+    """
+    check_count("regions", regions, 2, MAX_REGIONS)
+    check_count("years", years, 2, min(MAX_YEARS, _MAX_ROWS // regions))
+    check_within("rule_sd", rule_sd, 0, 1)
+    rng = generator(seed)
+    people = 2e6 * rng.lognormal(0, 0.9, (regions, 1)).round(3)
+    impact = np.array([[0.01, 0.003, 0], [0, 0.0095, 0], [0, 0, rule_sd]])
+    shocks = rng.standard_normal((_BURN_IN + years, regions, 3)) @ impact
+    for t in range(1, len(shocks)):
+        shocks[t] += _PERSISTENCE * shocks[t - 1]
+    response = StatedResponse(multiplier, impact_share, employment_share, interest)
+    economy = _SpendingEconomy(shocks, np.array(rule, float), PUBLISHED_SIZE, response)
+
+    time = np.arange(years) - years / 2
+    trends = rng.normal(0, 0.04, (regions, 3, 1)) + rng.normal(0, 0.001, (regions, 3, 1)) * time
+    n, w, s = np.moveaxis(economy.run(economy.rule) + trends, 1, 0)
+    money = 40_000 * 1.03**time
+    gdp = money * np.exp(n + w)
+    levels = {
+        "employment": 0.6 * np.exp(n),
+        "wage": money * np.exp(w),
+        "transfers": economy.size * gdp * np.exp(s / 2),
+        "taxes": economy.size * gdp * np.exp(-s / 2),
+        "gdp": gdp,
+        "population": people * np.ones(years),
+    }
+    return SimulatedLongUnion(_panel(levels, first_year), economy)
+
+
+def _panel(levels: Mapping[str, Array], first_year: int) -> pd.DataFrame:
+    regions, years = levels["employment"].shape
     names = [f"Region {number:0{len(str(regions))}}" for number in range(1, regions + 1)]
     index = pd.MultiIndex.from_product(
         [names, range(first_year, first_year + years)], names=["region", "year"]
@@ -163,5 +291,5 @@ def simulate_union(
         {name: level.ravel() for name, level in levels.items()}, index
     ).reset_index()
     panel["simulated"] = True
-    panel.attrs.update(source="The simulated union", simulated=True)
-    return SimulatedUnion(panel, model, z)
+    panel.attrs.update(source="The simulated union", simulated=True, name="a simulated union")
+    return panel

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,13 @@ from data_loaders import AgencyFile, Survey, read_table, survey
 from data_loaders.regions import us_state
 from empirics.federation.options import StudyOptions
 from empirics.federation.panel import us_files
-from empirics.federation.panel.assets import accumulate, implied_returns, require_positive
+from empirics.federation.panel.assets import (
+    PROPERTY_INCOME_STAND_IN,
+    accumulate,
+    implied_returns,
+    require_positive,
+)
+from empirics.federation.panel.built import AgencyPanel, file_record
 from empirics.federation.panel.format import (
     CORE_COLUMNS,
     KEYS,
@@ -26,15 +32,12 @@ from empirics.federation.panel.format import (
 )
 from empirics.federation.panel.reading import require_named_regions, require_unique_rows
 from empirics.federation.panel.us_files import STUDY_STATES, Chooser, NamedFileError
-from fiscalunion.errors import InputError, list_some, warn
+from fiscalunion.errors import InputError, check_count, list_some, warn
 from fiscalunion.progress import step
-from fiscalunion.results import Result, Summary, Table, plain
-
-_MOST_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class UsPanel(Result):
+class UsPanel(AgencyPanel):
     """The result of `us_panel`.
 
     Attributes
@@ -53,61 +56,16 @@ class UsPanel(Result):
         Anything else that a reader should know, such as a column that is left out.
     """
 
-    panel: pd.DataFrame
-    taken: pd.DataFrame
-    passed_over: pd.Series
-    inputs: tuple[Path, ...]
-    stand_ins: Mapping[str, str]
-    notes: tuple[str, ...]
+    _TITLE = "US panel"
+    _OTHER_FILES = "Choose others with --use FILE."
 
     @property
-    def cautions(self) -> list[str]:
-        """The stand-ins, and the notes."""
-        return [*self.stand_ins.values(), *self.notes]
-
-    def tables(self) -> list[Table]:
-        """Return the files taken and those passed over, in full, for a report."""
-        taken = self.taken.rename(columns=lambda name: name.replace("_", " ").capitalize())
-        tables = [Table("Files taken", taken.rename_axis("File"))]
-        if len(self.passed_over):
-            shown = self.passed_over.head(_MOST_SHOWN).rename_axis("File").to_frame("Reason")
-            more = len(self.passed_over) - len(shown)
-            note = f"The JSON output lists {more:,} more. " if more else ""
-            tables.append(Table("Files passed over", shown, f"{note}Choose one with --use FILE."))
-        return tables
-
-    def summary(self) -> Summary:
-        """Return the panel's extent, its files and its stand-ins."""
+    def headline(self) -> str:
+        """The panel's states, years and unit."""
         years = self.panel["year"]
-        lead = (
+        return (
             f"{self.panel['region'].nunique()} states, {years.min()} to {years.max()}, in current "
             "dollars per head. Alaska, Hawaii and the District of Columbia are left out."
-        )
-        taken = self.taken[["table", "release"]].rename(columns=str.capitalize).rename_axis("File")
-        passed_over = [
-            f"Passed over {list_some(files.index, _MOST_SHOWN)}. {reason}."
-            for reason, files in self.passed_over.groupby(self.passed_over, sort=False)
-        ]
-        notes = [*passed_over[:_MOST_SHOWN], *self.cautions]
-        table = Table("Files taken", taken, "Choose others with --use FILE.")
-        return Summary("US panel", lead, [table], notes)
-
-    def tidy(self) -> pd.DataFrame:
-        """Return the panel."""
-        return self.panel.copy()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the record of files and stand-ins, without the panel's rows."""
-        return dict(
-            plain(
-                {
-                    "years": self.panel["year"].unique(),
-                    "taken": self.taken,
-                    "passed_over": self.passed_over.to_frame(),
-                    "stand_ins": self.stand_ins,
-                    "notes": self.notes,
-                }
-            )
         )
 
 
@@ -132,6 +90,10 @@ _FLOWS = {
     us_files.PRODUCTION_TAXES: -1,
 }
 
+_FOR_FLOWS = (us_files.NET_WORTH, us_files.CONSUMPTION, us_files.PRODUCTION_TAXES)
+# Of the study's states in every year, where sharing out net worth takes all states in one.
+_YEARLY_INCOME = replace(us_files.PROPERTY_INCOME, name="yearly property income")
+
 Frames = Mapping[str, pd.DataFrame]
 
 
@@ -142,16 +104,23 @@ def us_panel(
     use: Sequence[str | Path] = (),
     wages: str | Path | None = None,
     assets: str | Path | None = None,
+    first_year: int | None = None,
 ) -> UsPanel:
-    """Build the panel of the 48 contiguous states for a study's years.
+    """Build the panel of the 48 contiguous states, for an episode or for all the years.
 
-    BEA's tables come from the latest year of releases that has them all. For the other agencies,
-    annual files come before monthly ones, then text before workbooks, then the newest.
+    By default it covers the study's years, with assets built from a stock and yearly flows. With
+    `first_year` it runs from then to the latest year, and assets are property income over the
+    interest rate. That stand-in also serves, with a warning, where the files cannot give the flows;
+    the panel then has all the years, unless `options` sets a base year.
+
+    BEA's tables come from the latest releases, within twelve months, that have them all. For the
+    other agencies, annual files come before monthly ones, then text before workbooks, then the
+    newest.
 
     Parameters
     ----------
     folder
-        Holds BEA, BLS and Z.1 files, and optionally FHFA's, in any subfolders and under any names.
+        Holds BEA's and BLS's files, and optionally Z.1 and FHFA's, under any names.
     options
         The study's years; 2006 to 2011 by default.
     use
@@ -160,46 +129,162 @@ def us_panel(
         A table of `region`, `year` and `log_wage`, as the `wages` command writes it.
     assets
         A table of `region` and `assets`, in dollars per head in the base year.
+    first_year
+        The first year of a long panel: 1976 or later, when BLS's series start.
 
     Returns
     -------
     UsPanel
         Its `panel` is in the panel format, in current dollars per head.
     """
-    years = list((options or StudyOptions()).window(BASE_YEAR).years)
-    chooser, notes = _chooser(folder, use), []
-    needed = [
-        *(
-            series.over(years)
-            for series in (us_files.POPULATION, us_files.TRANSFERS, us_files.FEDERAL_TAXES)
-        ),
-        *(series.over(years, us_files.ALL_STATES) for series in _FLOWS),
-        *(() if wages else (us_files.WAGE_BILL.over(years), us_files.JOBS.over(years))),
-        *(() if assets else (us_files.PROPERTY_INCOME.over(years[:1], us_files.ALL_STATES),)),
-    ]
-    with step("Building the US panel"):
-        bea = chooser.take_bea(needed, [series.over(years) for series in _INCOME])
+    options = options or StudyOptions()
+    files = UsFiles(folder if isinstance(folder, Survey) else survey(folder), use, wages, assets)
+    if first_year is not None:
+        return files.long_panel(first_year, options.last_year, options.interest)
+    return files.episode(options, all_years=options.base_year is None)
+
+
+@dataclass(frozen=True, eq=False)
+class UsFiles:
+    """A folder of the agencies' files, and the user's choices among them, as in `us_panel`."""
+
+    folder: Survey
+    use: Sequence[str | Path] = ()
+    wages: str | Path | None = None
+    assets: str | Path | None = None
+
+    def episode(self, options: StudyOptions, *, all_years: bool = False) -> UsPanel:
+        """Build assets from flows, or else take property income, then with `all_years` if asked."""
+        window = options.window(BASE_YEAR)
+        chooser, base = _chooser(self.folder, self.use), window.base_year
+        lacking = [series for series in _FOR_FLOWS if not chooser.covers(series, base)]
+        if self.assets or not lacking:
+            return self.from_flows(list(window.years))
+        note = (
+            f"Assets cannot be built from flows, since no file has {list_some(lacking)} for "
+            f"{base}. Property income stands in."
+        )
+        first, last = (
+            (None, options.last_year) if all_years else (window.base_year, window.last_year)
+        )
+        built = self.long_panel(first, last, options.interest, notes=[note])
+        warn(note)
+        return built
+
+    def from_flows(self, years: list[int]) -> UsPanel:
+        """Build the panel whose assets follow from their stock in the first of `years`."""
+        chooser = _chooser(self.folder, self.use)
+        needed = [
+            *(series.over(years) for series in self._core),
+            *(series.over(years, us_files.ALL_STATES) for series in _FLOWS),
+        ]
+        if not self.assets:
+            needed.append(us_files.PROPERTY_INCOME.over(years[:1], us_files.ALL_STATES))
+        with step("Building the US panel"):
+            bea = chooser.take_bea(needed, [one.over(years) for one in (*_INCOME, _YEARLY_INCOME)])
+            net_worth = chooser.take(us_files.NET_WORTH.over(years)).loc["US"]
+            columns = self._columns(chooser, bea, years)
+            columns["assets"] = _assets(bea, net_worth, self.assets)
+            notes = _add_house_prices(columns, chooser, years)
+        chooser.require_named_are_used()
+        for note in notes:
+            warn(note)
+        stand_ins = {} if self.assets else {"assets": STAND_INS["assets"]}
+        return self._panel(columns, chooser, stand_ins, notes)
+
+    def long_panel(
+        self,
+        first_year: int | None,
+        last_year: int | None,
+        interest: float,
+        *,
+        notes: Sequence[str] = (),
+    ) -> UsPanel:
+        """Build the panel with property income for assets; by default over every whole year."""
+        if self.assets:
+            raise InputError(
+                "--assets gives one year's stock, which a long panel does not use. Leave out "
+                "--assets or --first-year."
+            )
+        chooser = _chooser(self.folder, self.use)
+        series = [*self._core, _YEARLY_INCOME]
+        with step("Building the US panel"):
+            years = _years(chooser, [us_files.EMPLOYMENT, *series], first_year, last_year)
+            reach = chooser.reach(us_files.GDP)
+            joint = max(years[0], reach.start)
+            needed = {one.name: one.over(years) for one in series}
+            needed["GDP"] = us_files.GDP.over(range(joint, max(joint, years[-1]) + 1))
+            if joint > years[0]:
+                needed["wages"] = us_files.WAGE_BILL.over(sorted({*years, joint}))
+            optional = [*_INCOME, us_files.ALL_TAXES, us_files.CONSUMPTION]
+            bea = chooser.take_bea([*needed.values()], [one.over(years) for one in optional])
+            if joint > years[0]:
+                gdp, bill = bea["GDP"], bea["wages"]
+                bea["GDP"] = gdp.combine_first(bill.mul(gdp[joint] / bill[joint], axis=0))
+                notes = [*notes, f"GDP before {joint} is carried back with wages and salaries."]
+            bea = {name: wide[years] for name, wide in bea.items()}
+            columns = self._columns(chooser, bea, years)
+            columns["assets"] = columns["property_income"] / interest
+            notes = [*notes, *_add_house_prices(columns, chooser, years)]
+        # A file of net worth or production taxes may have been named for the episode beside this.
+        chooser.require_named_are_used(unless_for=_FOR_FLOWS)
+        return self._panel(columns, chooser, {"assets": PROPERTY_INCOME_STAND_IN}, notes)
+
+    @property
+    def _core(self) -> list[us_files.Series]:
+        pay = [] if self.wages else [us_files.WAGE_BILL, us_files.JOBS]
+        return [us_files.POPULATION, us_files.TRANSFERS, us_files.FEDERAL_TAXES, *pay]
+
+    def _columns(self, chooser: Chooser, bea: Frames, years: list[int]) -> dict[str, pd.DataFrame]:
         columns = {
             "employment": chooser.take(us_files.EMPLOYMENT.over(years)),
-            "wage": _read_wages(wages, years)
-            if wages
+            "wage": _read_wages(self.wages, years)
+            if self.wages
             else bea[us_files.WAGE_BILL.name] / bea[us_files.JOBS.name],
-            "assets": _assets(bea, chooser.take(us_files.NET_WORTH.over(years)).loc["US"], assets),
             "transfers": _per_head(bea[us_files.TRANSFERS.name], bea),
             "taxes": _per_head(bea[us_files.FEDERAL_TAXES.name], bea),
             **_from_output_to_consumption(bea),
         }
-        try:
-            columns["house_price"] = chooser.take(_house_prices(chooser).over(years))
-        except NamedFileError:
-            raise
-        except InputError as lack:
-            notes.append(f"The panel has no house prices, which only the rule's IV needs. {lack}")
-            warn(notes[-1])
-    supplied = {"wage": wages, "assets": assets}
-    stand_ins = {name: text for name, text in STAND_INS.items() if not supplied[name]}
-    own = {name: Path(path) for name, path in supplied.items() if path}
-    return _result(columns, chooser, own, stand_ins, notes)
+        if _YEARLY_INCOME.name in bea:
+            columns["property_income"] = _per_head(bea[_YEARLY_INCOME.name], bea)
+        with contextlib.suppress(InputError):  # The calibration says what it assumes without it.
+            columns["unemployment_rate"] = chooser.take(us_files.UNEMPLOYMENT.over(years))
+        return columns
+
+    def _panel(
+        self, columns: Frames, chooser: Chooser, stand_ins: Mapping[str, str], notes: Sequence[str]
+    ) -> UsPanel:
+        supplied = {"wage": self.wages, "assets": self.assets}
+        own = {name: Path(path) for name, path in supplied.items() if path}
+        wage = {} if self.wages else {"wage": STAND_INS["wage"]}
+        return _result(columns, chooser, own, {**wage, **stand_ins}, notes)
+
+
+def _years(
+    chooser: Chooser, series: Sequence[us_files.Series], first: int | None, last: int | None
+) -> list[int]:
+    """Return the years asked for, with each open end as far as all the series reach."""
+    spans = [span for span in map(chooser.reach, series) if span] or [range(BASE_YEAR, 2012)]
+    first = max(span[0] for span in spans) if first is None else first
+    check_count("The first year", first, 1900, 2200)
+    last = max(first, min(span[-1] for span in spans)) if last is None else last
+    check_count("The last year", last, first, 2200)
+    return list(range(first, last + 1))
+
+
+def _add_house_prices(
+    columns: dict[str, pd.DataFrame], chooser: Chooser, years: Sequence[int]
+) -> list[str]:
+    """Add the column if the files have it, and otherwise return the note that they do not."""
+    named = any(file.agency == "FHFA" for files in chooser.named.values() for file in files)
+    series = us_files.NAMED_HOUSE_PRICES if named else us_files.HOUSE_PRICES
+    try:
+        columns["house_price"] = chooser.take(series.over(years))
+    except NamedFileError:
+        raise
+    except InputError as lack:
+        return [f"The panel has no house prices, which only the rule's IV needs. {lack}"]
+    return []
 
 
 def us_sharing_panel(folder: str | Path | Survey, *, use: Sequence[str | Path] = ()) -> UsPanel:
@@ -221,6 +306,7 @@ def us_sharing_panel(folder: str | Path | Survey, *, use: Sequence[str | Path] =
             f"BEA's tables in {chooser.folder.folder} have fewer than two years in common. "
             "Get them for all years."
         )
+    chooser.require_named_are_used()
     return _result({name: wide[years] for name, wide in columns.items()}, chooser, {}, {}, notes)
 
 
@@ -233,11 +319,6 @@ def _chooser(folder: str | Path | Survey, use: Sequence[str | Path]) -> Chooser:
             "own goes with --panel."
         )
     return Chooser(found, [use] if isinstance(use, str | Path) else use)
-
-
-def _house_prices(chooser: Chooser) -> us_files.Series:
-    named = any(file.agency == "FHFA" for files in chooser.named.values() for file in files)
-    return us_files.NAMED_HOUSE_PRICES if named else us_files.HOUSE_PRICES
 
 
 def _per_head(totals: pd.DataFrame, bea: Frames) -> pd.DataFrame:
@@ -285,11 +366,11 @@ def _result(
     stand_ins: Mapping[str, str],
     notes: Sequence[str],
 ) -> UsPanel:
-    chooser.require_named_are_used()
     order = [name for name in (*CORE_COLUMNS, *OPTIONAL_COLUMNS) if name in columns]
     panel = pd.DataFrame({name: columns[name].stack() for name in order})
     panel = panel.rename_axis(KEYS).sort_index().reset_index()
-    panel.attrs = {"source": f"The US panel from {chooser.folder.folder}", "simulated": False}
+    source = f"The US panel from {chooser.folder.folder}"
+    panel.attrs = {"source": source, "simulated": False, "name": "the US states"}
     for name in order:
         levels(panel, name, panel["year"].unique())
 
@@ -311,16 +392,7 @@ def _result(
             if source.path.resolve() not in supplied
         },
     }
-    return UsPanel(
-        panel,
-        pd.DataFrame(taken, columns=["file", "agency", "table", "release", "used_for"]).set_index(
-            "file"
-        ),
-        pd.Series(passed_over, name="reason", dtype="str").rename_axis("file"),
-        inputs,
-        stand_ins,
-        tuple(notes),
-    )
+    return UsPanel(panel, *file_record(taken, passed_over), inputs, stand_ins, tuple(notes))
 
 
 # The logarithm of a wage in any currency and for any period is smaller than this.

@@ -1,16 +1,19 @@
 """The series behind the US panel, and the choice among the files that hold them.
 
-BEA revises decades at a time, so its tables all come from the latest year of releases that has
-every series needed. For the other agencies, among the files that cover the years, annual comes
-before monthly, then text before workbooks, then the newest. Files that the user names come first.
+BEA revises decades at a time, so its tables all come from the latest set of releases, within twelve
+months of each other, that has every series needed. For the other agencies, among the files that
+cover the years, annual comes before monthly, then text before workbooks, then the newest. Files
+that the user names come first.
 """
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -39,6 +42,8 @@ _SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 _UNIT = re.compile(
     r"(?:(thousands|millions|billions|number) of )?(?:(?:current )?dollars|persons|jobs)|index.*"
 )
+# BEA updates income and GDP in spring, and transfers, taxes and consumption in autumn.
+_ONE_VINTAGE = timedelta(days=366)
 _PERIODS_A_YEAR = {"A": 1, "Q": 4, "M": 12}
 
 # Rolling windows ask a file for the same series many times.
@@ -89,10 +94,22 @@ class Series:
 
     def read(self, file: AgencyFile) -> pd.DataFrame:
         """Return regions by years, in dollars, persons or jobs, or raise what the file lacks."""
+        return self._complete(self._all_years(file))
+
+    def reach(self, file: AgencyFile) -> range:
+        """Return the years from the first whole one up to the end, or to a hole in every region."""
+        known = self._all_years(file).notna()
+        whole, held = known.columns[known.all()], set(known.columns[known.any()])
+        if whole.empty:
+            return range(0)
+        hole = next(year for year in itertools.count(whole[0]) if year not in held)
+        return range(whole[0], whole[whole < hole][-1] + 1)
+
+    def _all_years(self, file: AgencyFile) -> pd.DataFrame:
         known, whole = _ALL_YEARS.setdefault(file, {}), replace(self, years=())
         if whole not in known:
             known[whole] = self._read_all_years(file)
-        return self._complete(known[whole])
+        return known[whole]
 
     def _read_all_years(self, file: AgencyFile) -> pd.DataFrame:
         try:
@@ -181,6 +198,7 @@ CONSUMPTION = _bea("consumption", "SAPCE1", 1)
 EMPLOYMENT = Series(
     "employment", "BLS", ("LAUS",), "employment", "BLS's staadata, by state", per="population"
 )
+UNEMPLOYMENT = replace(EMPLOYMENT, name="unemployment", code="unemployment", per="labor_force")
 NET_WORTH = Series(
     "net worth",
     "Federal Reserve",
@@ -268,7 +286,7 @@ class Chooser:
         self.folder = folder
         self.named = {Path(path): self._open(Path(path)) for path in use}
         self.taken: Found = {}
-        self.release: int | None = None
+        self.releases: list[date] = []
         self._whole: dict[tuple[Series, AgencyFile], pd.DataFrame] = {}
         self._faults: dict[tuple[Series, AgencyFile], InputError] = {}
         self._wanted: list[Series] = []
@@ -276,6 +294,16 @@ class Chooser:
     def name(self, file: AgencyFile) -> str:
         """Return what messages call a file."""
         return self.folder.name(file.source) if file in self.folder.files else str(file)
+
+    def reach(self, series: Series) -> range:
+        """Return the years of the file that takes a series furthest; none if no file has it."""
+        spans = [*self._spans(series, self._named_files)] or self._spans(series, self.folder.files)
+        return max(spans, key=lambda years: (years.stop, len(years)), default=range(0))
+
+    def covers(self, series: Series, year: int) -> bool:
+        """Tell whether any file has a series for a year."""
+        files = [*self._named_files, *self.folder.files]
+        return any(year in years for years in self._spans(series, files))
 
     def take(self, series: Series) -> pd.DataFrame:
         """Return a series of an agency other than BEA."""
@@ -289,17 +317,17 @@ class Chooser:
     def take_bea(
         self, needed: Sequence[Series], optional: Sequence[Series] = ()
     ) -> dict[str, pd.DataFrame]:
-        """Return series by name from one year of releases. Optional ones may be absent."""
+        """Return series by name from one set of releases. Optional ones may be absent."""
         self._wanted += [*needed, *optional]
         found = self._from_named([*needed, *optional])
         files = self._release_with([series for series in needed if series not in found], found)
         found |= self._first([s for s in (*needed, *optional) if s not in found], files)
         self.taken |= found
-        years = {file.release.year for file, _ in found.values() if file.release}
-        self.release = min(years) if len(years) == 1 else None
-        if len(years) > 1:
+        self.releases = sorted({file.release for file, _ in found.values() if file.release})
+        if not _one_vintage(self.releases):
+            years = sorted({release.year for release in self.releases})
             warn(
-                f"With the files that you chose, BEA's releases of {list_some(sorted(years))} are "
+                f"With the files that you chose, BEA's releases of {list_some(years)} are "
                 "mixed. Revisions between releases change the estimates."
             )
         if undated := {self.name(file) for file, _ in found.values() if not file.release}:
@@ -309,11 +337,12 @@ class Chooser:
             )
         return {series.name: wide for series, (_, wide) in found.items()}
 
-    def require_named_are_used(self) -> None:
-        """Refuse a named file that gave nothing."""
+    def require_named_are_used(self, unless_for: Sequence[Series] = ()) -> None:
+        """Refuse a named file that gave nothing, unless it holds one of some other series."""
         used = {file for file, _ in self.taken.values()}
         for path, files in self.named.items():
-            if not used.intersection(files):
+            excused = any(series.may_be_in(file) for series in unless_for for file in files)
+            if not (excused or used.intersection(files)):
                 raise InputError(f"Cannot use {path}. {self.reason(files[0])}. Leave it out.")
 
     def reason(self, file: AgencyFile) -> str:
@@ -329,13 +358,27 @@ class Chooser:
             return str(faults[0])
         if rivals and any(rivals[0] in files for files in self.named.values()):
             return f"You chose {self.name(rivals[0])}"
-        if file.agency == "BEA" and (not rivals or _year(file) != _year(rivals[0])):
-            if not file.release:
-                return "It has no release date"
-            later = self.release is None or file.release.year > self.release
+        if file.agency == "BEA" and not file.release and (not rivals or rivals[0].release):
+            return "It has no release date"
+        fits = not file.release or _one_vintage([*self.releases, file.release])
+        if file.agency == "BEA" and file.release and not (rivals and fits):
+            later = not self.releases or file.release > self.releases[-1]
             verdict = "lack other series that we need" if later else "are not the latest"
-            return f"BEA's releases of {file.release.year} {verdict}, and years are never mixed"
+            return (
+                f"BEA's releases of {file.release.year} {verdict}, and releases over a year apart "
+                "are never mixed"
+            )
         return f"{_why_before(rivals[0], file)}: {self.name(rivals[0])}"
+
+    @property
+    def _named_files(self) -> list[AgencyFile]:
+        return [file for files in self.named.values() for file in files]
+
+    def _spans(self, series: Series, files: Sequence[AgencyFile]) -> Iterator[range]:
+        for file in filter(series.may_be_in, files):
+            with contextlib.suppress(InputError):  # The fault is told when the series is taken.
+                if years := series.reach(file):
+                    yield years
 
     def _open(self, path: Path) -> tuple[AgencyFile, ...]:
         inside = self.folder.folder / path
@@ -350,7 +393,7 @@ class Chooser:
         return tuple(known.get((f.path.resolve(), f.source.member), f) for f in found.files)
 
     def _from_named(self, wanted: Sequence[Series]) -> Found:
-        files = [file for files in self.named.values() for file in files]
+        files = self._named_files
         found = self._first(wanted, files)
         for (series, file), fault in self._faults.items():
             unmet = series in wanted and series not in found and file in files
@@ -378,11 +421,17 @@ class Chooser:
         return self._whole.get(key)
 
     def _release_with(self, needed: Sequence[Series], named: Found) -> list[AgencyFile]:
-        """Return the files of the latest year of releases that has all the series."""
+        """Return the files of the latest twelve months of releases that have all the series."""
         files = [file for file in self.folder.files if file.agency == "BEA"]
-        preferred = {_year(file) for file, _ in named.values()}
-        years = sorted({_year(file) for file in files} - {0}, key=lambda y: (y in preferred, y))
-        dated = [[file for file in files if _year(file) == year] for year in reversed(years)]
+        chosen = [file.release for file, _ in named.values() if file.release]
+        ends = sorted(
+            {file.release for file in files if file.release},
+            key=lambda end: (_one_vintage([*chosen, end]), end),
+        )
+        dated = [
+            [file for file in files if file.release and end - _ONE_VINTAGE <= file.release <= end]
+            for end in reversed(ends)
+        ]
         undated = [file for file in files if not file.release]
         # A file whose footer was cut off can complete a release, but only as a last resort.
         groups = [*dated, *([[*group, *undated] for group in dated] if undated else []), undated]
@@ -394,12 +443,16 @@ class Chooser:
         found = self._first(needed, best)
         lacking = [series for series in needed if series not in found]
         place = str(self.folder.folder)
-        if len(years) > 1 and found:
-            place = f"The fullest year of BEA's releases in {place}, {max(map(_year, best))},"
+        if not _one_vintage(ends) and found:
+            year = max((file.release.year for file in best if file.release), default="undated")
+            place = f"The fullest year of BEA's releases in {place}, {year},"
         message = self._shortfall(lacking, best, place)
         if elsewhere := self._first(lacking[:1], files):
             other, _ = elsewhere[lacking[0]]
-            message += f" Releases are never mixed, unless you ask with --use {other.path}."
+            message += (
+                " Releases over a year apart are never mixed, unless you ask with "
+                f"--use {other.path}."
+            )
         raise InputError(message)
 
     def _shortfall(self, lacking: Sequence[Series], files: Sequence[AgencyFile], place: str) -> str:
@@ -416,7 +469,10 @@ class Chooser:
         ]
         years = f" for {_span(first.years)}" if faults and first.years else ""
         if any("and not for" in fault for fault in faults):
-            remedy = "Choose other years with --base-year and --last-year, or add a file with these"
+            remedy = (
+                "Choose other years with --base-year or --first-year, and --last-year, or add a "
+                "file with these"
+            )
         else:
             remedy = f"Add the agency's whole file; {_GET}"
         if first.name == "jobs":
@@ -429,8 +485,8 @@ class NamedFileError(InputError):
     """A file that the user chose falls short, so no other may take its place."""
 
 
-def _year(file: AgencyFile) -> int:
-    return file.release.year if file.release else 0
+def _one_vintage(releases: Sequence[date]) -> bool:
+    return not releases or max(releases) - min(releases) <= _ONE_VINTAGE
 
 
 def _span(years: Sequence[int]) -> str:

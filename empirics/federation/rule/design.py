@@ -16,7 +16,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from empirics.federation.panel.format import levels, source_of
+from empirics.federation.panel.format import has_column, levels, source_of
 from empirics.federation.panel.growth import RegionalGrowth
 from fiscalunion.errors import InputError, list_some, unknown_name
 from fiscalunion.numerics import Array
@@ -172,11 +172,6 @@ class CrossSection:
                 f"{self.source} makes {list_some(names)} collinear: one follows from the others. "
                 "Check the series, or leave a control or an instrument out."
             )
-
-
-def has_column(panel: pd.DataFrame, column: str) -> bool:
-    """Tell whether the panel has the column with something in it."""
-    return column in panel.columns and bool(panel[column].notna().any())
 
 
 def user_variables(growth: RegionalGrowth, wanted: Variables, kind: str) -> pd.DataFrame:

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 
 from empirics.federation.options import StudyOptions
-from empirics.federation.panel.format import is_simulated, levels, require_columns, require_regions
+from empirics.federation.panel.assets import with_assets
+from empirics.federation.panel.format import (
+    has_column,
+    has_federal_budget,
+    held_years,
+    is_simulated,
+    levels,
+    require_columns,
+    require_regions,
+    source_of,
+)
 from empirics.federation.panel.growth import STATE_COLUMNS, RegionalGrowth, Weighting
 from empirics.federation.rule.design import (
     BENCHMARK,
@@ -21,7 +31,6 @@ from empirics.federation.rule.design import (
     Errors,
     Specification,
     Variables,
-    has_column,
     specifications,
     user_variables,
 )
@@ -100,7 +109,14 @@ class TransferRule:
         controls: Variables = (),
     ) -> None:
         require_columns(panel, _NEEDED)
+        if not has_federal_budget(panel):
+            raise NoSolutionError(
+                f"In {source_of(panel)}, transfers and taxes never cross a border, so the federal "
+                "rule is zero and there is none to estimate. `fiscalunion stabilisation` and "
+                "`counterfactual` tell what one would have done."
+            )
         self.options, self.weighting = options or StudyOptions(), weighting
+        panel = with_assets(panel, self.options.interest)
         self._growth = RegionalGrowth.of(panel.copy(), self.options, weighting)
         self._has_assets = has_column(panel, "assets")
         require_regions(panel, 6 if self._has_assets else 5, "the transfer rule")
@@ -111,7 +127,7 @@ class TransferRule:
             name: specification if self._has_assets else specification.without_assets()
             for name, specification in specifications(list(own.columns)).items()
         }
-        self._held = sorted({int(year) for year in pd.to_numeric(panel["year"]).unique()})
+        self._held = held_years(panel)
 
     def fit(
         self,

@@ -12,10 +12,10 @@ import pandas as pd
 
 from data_loaders import Survey, survey
 from data_loaders.regions import COUNTRY_NAMES, european_areas
-from empirics.federation.panel.europe import european_sharing_panel, has_regional_accounts
 from empirics.federation.panel.format import FEW_REGIONS
 from empirics.federation.panel.growth import Weighting
 from empirics.federation.panel.us import us_sharing_panel
+from empirics.federation.sharing.europe import european_sharing_panel, has_regional_accounts
 from empirics.federation.sharing.model import (
     LEAST_REGIONS,
     STAGES,

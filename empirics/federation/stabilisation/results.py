@@ -1,0 +1,389 @@
+"""The long-run answer as people read it: for one federation, and for several side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.stabilisation.new_rule import ESTIMATORS, FORMAT_VERSION, NewRule
+from fiscalunion.errors import list_some
+from fiscalunion.numerics import Array
+from fiscalunion.results import Result, Summary, Table, plain
+from svar.stated_response import StatedResponse
+
+# From this many years on, the whole study leads with the long-run answer.
+LONG_RUN_YEARS = 15
+VARIABLES = ["employment", "wage"]
+
+_INTERVAL = {"low": "90% from", "high": "90% to"}
+_RATIO = {"estimate": "Ratio", "corrected": "Corrected", **_INTERVAL}
+_TERMS = {"n": "Employment", "w": "Wage"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilisationResult(Result):
+    """The result of `Stabilisation.fit`. The estimators are `ols` and `iv`.
+
+    Attributes
+    ----------
+    ratio
+        By variable (`employment`, `wage`) and estimator: the swings under the new rule over the
+        actual ones. `estimate` is the plain figure; `corrected` adds back what a short trend
+        hides, and `low` and `high` bound 90% around it.
+    actual_sd
+        The actual swings by variable: the root mean square of the regions' cycles, in percent.
+    rule
+        By estimator and term (`n`, `w`): the elasticity `coef`, its `se` clustered by region, and
+        the `low` and `high` ends of a 90% jackknife interval. Zero without a federal budget.
+    covariance
+        By estimator: the jackknife covariance of the two elasticities.
+    size
+        The median of transfers over GDP; zero without a federal budget.
+    cents
+        By estimator: the net transfer for 100 of income lost through `employment`, through the
+        `wage`, or in their `usual` mix. Without a federal budget, that of the new rule.
+    paths
+        By estimator, region and year: the cycles of `employment` and the `wage` in percent, and the
+        net `transfers` that the rule brings in percent of GDP; each also under the new rule.
+    by_response, by_multiplier, without_each
+        The plain employment ratio, with a column for each estimator: by impact and employment
+        share, by multiplier, and by the region left out.
+    halves
+        The rule and the employment ratio in each half of the years, given 20 or more.
+    name, years, years_left_out, weights, detrend, weighting, simulated, response, new_rule
+        What was asked, and of which data.
+    """
+
+    name: str
+    years: range
+    years_left_out: list[int]
+    detrend: str
+    weighting: str
+    simulated: bool
+    weights: pd.Series
+    response: StatedResponse
+    new_rule: NewRule
+    size: float
+    rule: pd.DataFrame
+    covariance: Mapping[str, Array]
+    cents: pd.DataFrame
+    actual_sd: pd.Series
+    ratio: pd.DataFrame
+    paths: pd.DataFrame
+    by_response: pd.DataFrame
+    by_multiplier: pd.DataFrame
+    halves: pd.DataFrame
+    without_each: pd.DataFrame
+    _cautions: tuple[str, ...]
+
+    @property
+    def by_region(self) -> pd.DataFrame:
+        """By estimator and region: employment's swings in percent, actual and under the new rule.
+
+        Also the `average` flow paid or received, the `most_received` and the `most_paid`, in
+        percent of GDP. Those are of the new rule, or of the one in force if the new one is none.
+        """
+        keys = ["estimator", "region"]
+        squares = self.paths[["employment", "employment_new"]] ** 2
+        flows = self.paths["transfers" if self.new_rule.is_none else "transfers_new"]
+        return np.sqrt(squares.groupby(keys, sort=False).mean()).assign(
+            average=flows.abs().groupby(keys).mean(),
+            most_received=flows.groupby(keys).max(),
+            most_paid=-flows.groupby(keys).min(),
+        )
+
+    @property
+    def headline(self) -> str:
+        """The answer by least squares, in a sentence."""
+        ratio = self.ratio.loc["employment", "ols"]
+        return (
+            f"{_capital(alternative(self))}, employment in {self.name} would have swung "
+            f"{_more(ratio['estimate'])} from {self.years[0]} to {self.years[-1]} (90% interval: "
+            f"{_between(ratio['low'], ratio['high'])})."
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """What to know before relying on the answer."""
+        return list(self._cautions)
+
+    def tidy(self) -> pd.DataFrame:
+        """Return the ratios, with a row for each variable and estimator."""
+        return self.ratio.reset_index()
+
+    def summary(self) -> Summary:
+        """Return the answer, the rule, and the answer under other assumptions and samples."""
+        shown = tables(self)
+        del shown["regions"]
+        notice = "These data are simulated. " if self.simulated else ""
+        return Summary(
+            "How much transfers steady the regions",
+            f"{notice}{self.headline} {certainty(self)}",
+            list(shown.values()),
+            [*findings(self), *self.cautions, *assumptions(self)],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `fiscalunion stabilisation --json` prints, which is all but the paths."""
+        ratio = {name: self.ratio.loc[name].to_dict("index") for name in VARIABLES}
+        spread = {
+            f"{name}_sd": {
+                "actual": self.actual_sd[name],
+                "counterfactual": self.actual_sd[name] * self.ratio.loc[name, "estimate"],
+            }
+            for name in VARIABLES
+        }
+        document = {
+            "format_version": FORMAT_VERSION,
+            "answer": self.headline,
+            "name": self.name,
+            "simulated": self.simulated,
+            "regions": len(self.weights),
+            "years": {"used": self.years, "left_out": self.years_left_out},
+            "options": asdict(self.response)
+            | {"detrend": self.detrend, "weighting": self.weighting},
+            "federal_budget": bool(self.size),
+            "rule": {
+                name: {
+                    **self.rule.loc[name].to_dict(),
+                    "covariance": self.covariance[name],
+                    "cents": self.cents.loc[name] * bool(self.size) + 0.0,
+                }
+                for name in ESTIMATORS
+            },
+            "size": self.size or self.new_rule.size,
+            "new_rule": None if self.new_rule.is_none else self.new_rule.to_dict(),
+            **spread,
+            "ratio": ratio["employment"],
+            "wage_ratio": ratio["wage"],
+            "by_region": self.by_region,
+            "by_response": self.by_response,
+            "by_multiplier": self.by_multiplier,
+            "halves": self.halves,
+            "without_each": self.without_each,
+            "cautions": self.cautions,
+        }
+        return dict(plain(document))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilisationComparison(Result):
+    """The result of `compare_stabilisation`.
+
+    Attributes
+    ----------
+    federations
+        Each federation's result by its label, all over the same years.
+    """
+
+    federations: Mapping[str, StabilisationResult]
+
+    @property
+    def headline(self) -> str:
+        """Each federation's answer."""
+        return " ".join(result.headline for result in self.federations.values())
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each federation's cautions, after its label."""
+        return [
+            f"{label}: {text}"
+            for label, result in self.federations.items()
+            for text in (*["The data are simulated."] * result.simulated, *result.cautions)
+        ]
+
+    def tidy(self) -> pd.DataFrame:
+        """Return the ratios, with a row for each federation, variable and estimator."""
+        ratios = {label: result.ratio for label, result in self.federations.items()}
+        return pd.concat(ratios, names=["federation"]).reset_index()
+
+    def summary(self) -> Summary:
+        """Return the federations in one table."""
+        rows = {
+            label: {
+                "Regions": len(result.weights),
+                "Compared with": result.new_rule.source,
+                "Size": result.size or result.new_rule.size,
+                "Cents": result.cents.at["ols", "usual"],
+                "Actual swings, %": result.actual_sd["employment"],
+                **result.ratio.loc["employment", "ols"].drop("corrected").rename(_RATIO),
+                "Instrumented": result.ratio.at[("employment", "iv"), "estimate"],
+            }
+            for label, result in self.federations.items()
+        }
+        years = next(iter(self.federations.values())).years
+        table = Table(
+            "Federations side by side",
+            pd.DataFrame.from_dict(rows, orient="index").rename_axis("Federation"),
+            f"{years[0]} to {years[-1]}, by least squares but for the last column. Size is "
+            "transfers over GDP, and cents the net transfer for 100 of lost income: both of the "
+            "rule in force, or of the new one where there is none. The ratio is of employment's "
+            "swings under the other rule to the actual ones.",
+            digits=2,
+        )
+        left_out = [
+            f"{label}: left out {year_spans(result.years_left_out)}, to keep the years the same."
+            for label, result in self.federations.items()
+            if result.years_left_out
+        ]
+        title = "How much transfers steady the regions"
+        return Summary(title, self.headline, [table], [*left_out, *self.cautions])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return each federation's document under `federations`, by its label."""
+        return dict(plain({"federations": self.federations}))
+
+
+def alternative(result: StabilisationResult) -> str:
+    """Name the counterfactual in a few words."""
+    new = result.new_rule
+    return "without the transfer rule" if new.is_none else f"under {new.source}"
+
+
+def certainty(result: StabilisationResult) -> str:
+    """Say what the other estimator gives, and what the stated numbers do to the answer."""
+    ols, iv = (result.ratio.loc["employment", name] for name in ESTIMATORS)
+    grid, row = result.by_response["ols"], result.by_multiplier["ols"].dropna()
+    instrumented = (
+        f"With the rule instrumented it is {_more(iv['estimate'])} "
+        f"({_between(iv['low'], iv['high'])}). "
+    )
+    return (
+        f"{instrumented if iv['estimate'] != ols['estimate'] else ''}The interval takes the "
+        "stated response to transfers as known. Other speeds of that response, and other splits "
+        f"between jobs and pay, give {_between(grid.min(), grid.max())}; multipliers from "
+        f"{row.index[0]:g} to {row.index[-1]:g} give {_between(row.min(), row.max())}."
+    )
+
+
+def findings(result: StabilisationResult) -> list[str]:
+    """Say what the rule pays, to whom, and how much any one region matters."""
+    cents, regions = result.cents.loc["ols"], result.by_region.loc["ols"]
+    largest = regions[["most_received", "most_paid"]].max(axis=1)
+    others = result.without_each["ols"]
+    new = _capital(result.new_rule.source)
+    pays = "The rule in force pays" if result.size else f"{new} would pay"
+    under = "" if result.new_rule.is_none else f"Under {result.new_rule.source}, "
+    return [
+        f"{pays} a region {cents['usual']:.0f} cents, net, for each dollar or euro of income that "
+        f"it loses: {cents['employment']:.0f} if the loss is in jobs, and {cents['wage']:.0f} if "
+        "it is in pay.",
+        _capital(
+            f"{under}a region pays or receives {result.weights @ regions['average']:.2f}% of its "
+            f"GDP in the average year, and {largest.max():.1f}% at most ({largest.idxmax()})."
+        ),
+        f"Leaving out any one region moves the ratio between {others.min():.3f} (without "
+        f"{others.idxmin()}) and {others.max():.3f} (without {others.idxmax()}).",
+    ]
+
+
+def assumptions(result: StabilisationResult) -> list[str]:
+    """Say what the answer takes for granted, and which data it rests on."""
+    stated, left_out = result.response, result.years_left_out
+    weights = "by mean population" if result.weighting == "population" else "equally"
+    budget = (
+        f"Transfers are {100 * result.size:.1f}% of GDP in the median region and year."
+        if result.size
+        else "There is no federal budget, so the rule in force is zero."
+    )
+    return [
+        f"A transfer of 1 raises local income by {stated.multiplier:g} in present value, at "
+        f"{100 * stated.interest:g}% interest. {stated.impact_share:.0%} of that comes in the "
+        f"first year, and {stated.employment_share:.0%} comes as employment. None of these is "
+        "estimated, and the sign of the answer comes from the rule and the multiplier.",
+        "Transfers are spent as they arrive, and nobody acts on those still to come.",
+        f"The data are {len(result.weights):,} regions, weighted {weights}, from {result.years[0]} "
+        f"to {result.years[-1]}{f' (left out: {year_spans(left_out)})' if left_out else ''}. A "
+        "swing is a region's distance from the union and from its own "
+        f"{'trend' if result.detrend == 'linear' else 'mean'}. {budget}",
+    ]
+
+
+def tables(result: StabilisationResult) -> dict[str, Table]:
+    """Return the result's tables by short names."""
+    ratio = result.ratio.rename(columns=_RATIO)
+    ratio.insert(0, "Actual swings, %", result.actual_sd.reindex(ratio.index, level="variable"))
+    rule = result.rule.rename(columns={"coef": "Elasticity", "se": "Standard error", **_INTERVAL})
+    grid = result.by_response.rename_axis(columns="estimator").stack().unstack("employment_share")
+    regions = {
+        "employment": "Actual swings, %",
+        "employment_new": f"Swings {alternative(result)}, %",
+        "average": "Average flow",
+        "most_received": "Most received",
+        "most_paid": "Most paid",
+    }
+    shown = {
+        "ratio": Table(
+            "Long-run ratio",
+            ratio.rename(str.capitalize, level="variable"),
+            f"Swings {alternative(result)} over actual swings. A trend fitted to few years hides "
+            "part of the effect; the corrected figure adds it back, and centres the interval.",
+        ),
+        "rule": Table(
+            "Long-run rule",
+            rule.rename(_TERMS, level="term"),
+            "The percent change in transfers over taxes, when employment or the wage is 1% above "
+            "its trend. Errors are clustered by region; intervals come from a jackknife.",
+        ),
+        "response": Table(
+            "Ratio by stated response",
+            grid.swaplevel().loc[list(ESTIMATORS)].rename(columns="Employment share {:g}".format),
+            "The impact share is the part of the response that comes in the first year.",
+        ),
+        "multiplier": Table("Ratio by multiplier", result.by_multiplier.rename(columns=ESTIMATORS)),
+        "halves": Table(
+            "Halves of the sample",
+            result.halves.rename(
+                columns={**{k: f"Rule: {v.lower()}" for k, v in _TERMS.items()}, **_RATIO}
+            ),
+            "Each half has its own trends, which hide more of the effect than the whole span's.",
+        ),
+        "regions": Table(
+            "Long run by region",
+            result.by_region.xs("ols", level="estimator").rename(columns=regions),
+            "By least squares. Flows are net transfers that answer the cycle, in percent of GDP.",
+            digits=2,
+        ),
+    }
+    absent = {"rule": not result.size, "halves": result.halves.empty}
+    return {name: _labelled(table) for name, table in shown.items() if not absent.get(name)}
+
+
+def year_spans(years: list[int]) -> str:
+    """Write years as spans, such as "1976 to 1999, 2020"."""
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return list_some(f"{a} to {b}" if b > a else a for a, b in zip(starts, ends, strict=True))
+
+
+def _labelled(table: Table) -> Table:
+    frame = table.frame.rename_axis(columns=None)
+    if "estimator" in frame.index.names:
+        frame = frame.rename(ESTIMATORS, level="estimator")
+    names = [name.replace("_", " ").capitalize() for name in frame.index.names]
+    return Table(table.title, frame.rename_axis(names), table.note, table.digits)
+
+
+def _percent(ratio: float) -> str:
+    change = abs(100 * (ratio - 1))
+    return f"{change:.{0 if change >= 9.95 else 1}f}%"
+
+
+def _more(ratio: float) -> str:
+    return f"{_percent(ratio)} {'more' if ratio >= 1 else 'less'}"
+
+
+def _between(low: float, high: float) -> str:
+    if np.isnan(low):
+        return "not determined"
+    if low >= 1:
+        return f"{_percent(low)} to {_more(high)}"
+    return f"{_percent(high)} to {_more(low)}" if high < 1 else f"{_more(low)} to {_more(high)}"
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

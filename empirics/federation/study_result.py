@@ -1,0 +1,225 @@
+"""The whole study's result, and the sentences that join its parts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from empirics.calibration import CrossCheck, FederationCalibration, PolicyComparison
+from empirics.federation.counterfactual import results as episode
+from empirics.federation.counterfactual.results import CounterfactualResult
+from empirics.federation.panel.built import AgencyPanel
+from empirics.federation.panel.format import is_simulated
+from empirics.federation.panel.us import UsPanel
+from empirics.federation.rule.results import RuleResult
+from empirics.federation.stabilisation import results as long_run
+from empirics.federation.stabilisation.results import StabilisationResult
+from fiscalunion.results import Result, Summary, Table, plain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyResult(Result):
+    """What `run_study` returns. Where a part is None, `omitted` says why.
+
+    Attributes
+    ----------
+    stabilisation
+        The long-run answer, from all the years.
+    rule, counterfactual
+        One episode: its transfer rule, and what the VAR says of it under another rule.
+    with_property_income
+        The same episode with property income standing in for assets, where the panel has both.
+    structural, cross_check, policy
+        The calibrated model, its check against the general mapping, and the welfare of the rule
+        and of the best scheme.
+    true_employment_sd, true_ratio
+        For simulated data, the true answers of the episode, in percent, and of the long run.
+    panel, long_panel
+        The panels of the episode and of the long run, which may be one and the same.
+    years_left_out
+        The years of the data that no part uses.
+    us, records
+        The files taken and the stand-in series: for the US episode, and for each panel that was
+        built from an agency's files.
+    inputs, options, seed
+        The files behind the panels, and every choice that the figures depend on.
+    """
+
+    rule: RuleResult | None
+    counterfactual: CounterfactualResult | None
+    structural: FederationCalibration | None
+    cross_check: CrossCheck | None
+    policy: PolicyComparison | None
+    omitted: Mapping[str, str]
+    true_employment_sd: float | None
+    panel: pd.DataFrame
+    us: UsPanel | None
+    inputs: tuple[Path, ...]
+    options: Mapping[str, Any]
+    seed: int
+    stabilisation: StabilisationResult | None = None
+    with_property_income: CounterfactualResult | None = None
+    true_ratio: float | None = None
+    long_panel: pd.DataFrame | None = None
+    years_left_out: tuple[int, ...] = ()
+    records: tuple[AgencyPanel, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        """The long-run answer; or else the episode's, or the rule."""
+        return self._leading.headline
+
+    @property
+    def cautions(self) -> list[str]:
+        """The cautions of the two routes, and the stand-ins in the data."""
+        parts = [self.stabilisation, self.counterfactual or self.rule, *self.records]
+        return list(dict.fromkeys(text for part in parts if part for text in part.cautions))
+
+    @property
+    def simulation_notice(self) -> str:
+        """Say that the data are simulated, with the true answers where they are known."""
+        if not is_simulated(self.panel):
+            return ""
+        sentences = ["These data are simulated, and describe no real union."]
+        if self.counterfactual and (truth := self.true_employment_sd) is not None:
+            sd = self.counterfactual.employment_sd
+            sentences.append(
+                f"The true answer is {truth:.2f}% for the episode, against our median of "
+                f"{sd['median']:.2f}%: {_inside(sd['low'] <= truth <= sd['high'])} the band, and "
+                f"{_inside(self.counterfactual.range.holds(truth))} the range."
+            )
+        if self.stabilisation and (truth := self.true_ratio) is not None:
+            ratio = self.stabilisation.ratio.loc["employment", "ols"]
+            sentences.append(
+                f"The true long-run ratio is {truth:.3f}, against our {ratio['estimate']:.3f}: "
+                f"{_inside(ratio['low'] <= truth <= ratio['high'])} the interval."
+            )
+            if self.true_employment_sd is not None:
+                sentences.append("Each route has a union of its own, of the kind that it assumes.")
+        return " ".join(sentences)
+
+    @property
+    def findings(self) -> list[str]:
+        """A few sentences from each of the parts, but for the headline."""
+        found = long_run.findings(self.stabilisation) if self.stabilisation else []
+        if (result := self.counterfactual) and self.stabilisation:
+            years = f"{result.window.base_year} to {result.window.year}"
+            found.append(f"One episode, {years}. {result.headline} {episode.certainty(result)}")
+        if other := self.with_property_income:
+            sd = other.employment_sd
+            found.append(
+                f"With property income standing in for assets, the episode's median is "
+                f"{sd['median']:.2f}% (90% band {sd['low']:.2f}% to {sd['high']:.2f}%)."
+            )
+        if self.rule and self.rule is not self._leading:
+            found.append(f"{self.rule.headline} {self.rule.stability}".strip())
+        found += [part.headline for part in (self.structural, self.policy) if part]
+        return [*found, *self.omitted.values()]
+
+    def tidy(self) -> pd.DataFrame:
+        """Return the episode's main figures; or else the long run's, or the rule's."""
+        return (self.counterfactual or self._leading).tidy()
+
+    def summary(self) -> Summary:
+        """Return the answer, how sure it is, and a few sentences on each other part."""
+        tables = [long_run.tables(self.stabilisation)["ratio"]] if self.stabilisation else []
+        tables += [episode.answer_table(self.counterfactual)] if self.counterfactual else []
+        lead = f"{notice(self)} {self.headline} {certainty(self)}".strip()
+        notes = [*self.findings, *self.cautions, *assumptions(self)]
+        shown = tables or self._leading.summary().tables[:1]
+        return Summary("What federal transfers did", lead, shown, list(dict.fromkeys(notes)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return each part as its own command prints it, or None where it is left out."""
+        truth = {"employment_sd": self.true_employment_sd, "ratio": self.true_ratio}
+        document = {
+            "answer": self.headline,
+            "simulated": is_simulated(self.panel),
+            "truth": truth if any(value is not None for value in truth.values()) else None,
+            "stabilisation": self.stabilisation,
+            "rule": self.rule,
+            "counterfactual": self.counterfactual,
+            "with_property_income": self.with_property_income,
+            "structural": self.structural,
+            "cross_check": self.cross_check,
+            "policy": self.policy,
+            "omitted": self.omitted,
+            "years_left_out": self.years_left_out,
+            "data": next(iter(self.records), None),
+            "long_run_data": self.records[-1] if self.records and self.stabilisation else None,
+        }
+        return dict(plain(document))
+
+    @property
+    def _leading(self) -> Result:
+        return next(part for part in (self.stabilisation, self.counterfactual, self.rule) if part)
+
+
+def notice(study: StudyResult) -> str:
+    """Say what changes the reading of all else: simulated data, and years that go unused."""
+    left_out = long_run.year_spans(list(study.years_left_out))
+    unused = f"The data also have {left_out}, which this study leaves out." if left_out else ""
+    return f"{study.simulation_notice} {unused}".strip()
+
+
+def certainty(study: StudyResult) -> str:
+    """Say how sure the headline is."""
+    if study.stabilisation:
+        return long_run.certainty(study.stabilisation)
+    if study.counterfactual:
+        return episode.certainty(study.counterfactual)
+    return "These data give the rule, and cannot tell what it did."
+
+
+def assumptions(study: StudyResult) -> list[str]:
+    """List what each route takes for granted."""
+    return [
+        *(long_run.assumptions(study.stabilisation) if study.stabilisation else ()),
+        *(study.counterfactual.setting.assumptions if study.counterfactual else ()),
+    ]
+
+
+def two_routes(study: StudyResult) -> tuple[str, Table] | None:
+    """Say what each route assumes and where they disagree, if the study has both."""
+    if not (study.stabilisation and study.counterfactual):
+        return None
+    ratio = study.stabilisation.ratio.loc["employment", "ols"]
+    rows = {"Long run, stated response": ratio[["estimate", "low", "high"]].tolist()}
+    for label, result in (
+        ("Episode, VAR", study.counterfactual),
+        ("Episode, VAR, property income for assets", study.with_property_income),
+    ):
+        if result:
+            sd = result.employment_sd
+            rows[label] = (sd[["median", "low", "high"]] / sd["actual"]).tolist()
+    (ours, low, high), (theirs, least, most), *_ = rows.values()
+    if (ours - 1) * (theirs - 1) < 0:
+        verdict = "They disagree even on the sign"
+    else:
+        size = "larger" if abs(theirs - 1) > abs(ours - 1) else "smaller"
+        verdict = f"They agree on the sign, and the episode's effect is the {size}"
+    overlap = "overlap" if least <= high and low <= most else "do not overlap"
+    apart = (
+        "Here they study two different simulated unions, so they need not agree."
+        if study.true_ratio is not None and study.true_employment_sd is not None
+        else f"{verdict}; their intervals {overlap}."
+    )
+    text = (
+        "The long-run route takes the rule from all the years, and assumes a stated response to "
+        "transfers, which are spent as they arrive. The episode's route takes the response from "
+        "the way a region spends its assets, in a VAR of a few years, and assumes that people "
+        "foresee future transfers. Both take the multiplier from outside. The first compares "
+        "swings around a trend in a union that always had the other rule; the second, the spread "
+        f"of growth soon after an unexpected change. {apart}"
+    )
+    frame = pd.DataFrame.from_dict(rows, orient="index", columns=["Ratio", "90% from", "90% to"])
+    note = "Employment's spread under the other rule, over its actual spread."
+    return text, Table("The two routes", frame.rename_axis("Route"), note, digits=2)
+
+
+def _inside(holds: bool) -> str:
+    return "inside" if holds else "outside"
