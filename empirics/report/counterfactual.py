@@ -26,11 +26,6 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
     """Return the answer, the band and the range, with the honest one first."""
     sd, found = result.employment_sd, result.range
     digits = results.decimals(result)
-    span = (
-        f"{found.low:.{digits}f}–{found.high:.{digits}f}%"
-        if found.bounded
-        else f"{found.low:.{digits}f}% up"
-    )
     actual = KeyFigure(
         f"{sd['actual']:.{digits}f}%",
         f"Spread of employment in {result.window.year}, as it happened",
@@ -38,6 +33,13 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
     median = KeyFigure(f"{sd['median']:.{digits}f}%", f"Median {result.setting.alternative}")
     band = KeyFigure(
         f"{sd['low']:.{digits}f}–{sd['high']:.{digits}f}%", "90% band, from the data and a prior"
+    )
+    if found is None:
+        return [actual, median, band]
+    span = (
+        f"{found.low:.{digits}f}–{found.high:.{digits}f}%"
+        if found.bounded
+        else f"{found.low:.{digits}f}% up"
     )
     alone = KeyFigure(span, "95% range, from the data alone")
     return (
@@ -67,13 +69,17 @@ def answer_section(result: CounterfactualResult) -> Section:
 
 def certainty_section(result: CounterfactualResult) -> Section:
     """How far the answer can be trusted."""
+    text = "The band weighs every admissible economy by how well it fits and by a prior."
+    if result.range:
+        text += (
+            " The range uses no prior: it holds every answer that some admissible economy gives "
+            "while fitting nearly as well as the best. A wide range means that the data alone say "
+            "little."
+        )
     return Section(
         "How sure is that?",
         [
-            "The band weighs every admissible economy by how well it fits and by a prior. The "
-            "range uses no prior: it holds every answer that some admissible economy gives while "
-            "fitting nearly as well as the best. A wide range means that the data alone say "
-            "little.",
+            text,
             evidence_chart(result),
             Bullets(result.cautions, caution=True),
             results.tests(result),
@@ -99,7 +105,7 @@ def shocks_section(result: CounterfactualResult) -> Section:
 def diagnostics_section(result: CounterfactualResult) -> Section:
     """Tests of the model, the sampler's diagnostics, and the further checks."""
     blocks: list[Block] = [
-        results.peaks(result),
+        *results.peaks(result),
         results.sampler(result),
         results.by_multiplier(result),
         *results.robustness(result),
@@ -153,6 +159,8 @@ def evidence_chart(result: CounterfactualResult) -> Chart:
         Shows in a notebook, and goes in a report.
     """
     sd, found, draws = result.employment_sd, result.range, result.draws["n_sd"]
+    if found is None:
+        return _posterior_chart(result)
     profile = found.profile.clip(upper=3 * CUTOFF)
     low = min(profile.index.min(), draws.quantile(0.002), 0.97 * sd["actual"])
     high = max(
@@ -162,10 +170,7 @@ def evidence_chart(result: CounterfactualResult) -> Chart:
     def draw(figure: Figure) -> None:
         figure.set_figheight(4.8)
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3))
-        counts, edges = np.histogram(draws, np.geomspace(low, high, 90))
-        top.stairs(counts, edges, fill=True, color=page.ORANGE, alpha=0.75)
-        top.axvspan(sd["low"], sd["high"], color=page.ORANGE, alpha=0.14, linewidth=0)
-        top.set(title="With the prior: draws and 90% band", yticks=[])
+        _draw_posterior(top, result, low, high)
         for start, end in found.intervals.to_numpy():
             bottom.axvspan(start, min(end, high), color=page.BLUE, alpha=0.12, linewidth=0)
         bottom.plot(profile.index, -profile, color=page.BLUE)
@@ -193,6 +198,28 @@ def evidence_chart(result: CounterfactualResult) -> Chart:
         "likelihood falls below the dotted line."
     )
     return Chart("What the data can and cannot say", draw, note)
+
+
+def _posterior_chart(result: CounterfactualResult) -> Chart:
+    actual, draws = result.employment_sd["actual"], result.draws["n_sd"]
+    low, high = min(draws.quantile(0.002), 0.97 * actual), max(draws.quantile(0.99), 1.03 * actual)
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(2.6)
+        axes = figure.subplots()
+        _draw_posterior(axes, result, low, high)
+        axes.axvline(actual, color=page.INK, linewidth=1, linestyle="--")
+        axes.set(xlabel=f"Spread of employment in {result.window.year}, percent")
+
+    return Chart("What the data and the prior say", draw, "The dashed line is the actual spread.")
+
+
+def _draw_posterior(axes: Axes, result: CounterfactualResult, low: float, high: float) -> None:
+    sd = result.employment_sd
+    counts, edges = np.histogram(result.draws["n_sd"], np.geomspace(low, high, 90))
+    axes.stairs(counts, edges, fill=True, color=page.ORANGE, alpha=0.75)
+    axes.axvspan(sd["low"], sd["high"], color=page.ORANGE, alpha=0.14, linewidth=0)
+    axes.set(title="With the prior: draws and 90% band", yticks=[])
 
 
 def multiplier_chart(result: CounterfactualResult) -> Chart:

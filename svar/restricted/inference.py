@@ -46,16 +46,22 @@ class RestrictedEstimate:
     starts: Array
 
 
+def posterior_of(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> Posterior:
+    """Sample the posterior, with a progress bar."""
+    description = "Sampling the posterior"
+    return sample(
+        problem, draws=draws, seed=child_seed(seed, 0), jobs=jobs, description=description
+    )
+
+
+def adjust(problem: Problem) -> Problem:
+    """Divide the rows by the design effect, which a confidence set needs to keep its level."""
+    return problem.replace(design_effect=design_effect(problem.stacked, problem.weights))
+
+
 def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> RestrictedEstimate:
     """Sample the posterior, then search the likelihood from its draws and from the prior's."""
-    posterior = sample(
-        problem,
-        draws=draws,
-        seed=child_seed(seed, 0),
-        jobs=jobs,
-        description="Sampling the posterior",
-    )
-    adjusted = problem.replace(design_effect=design_effect(problem.stacked, problem.weights))
+    posterior, adjusted = posterior_of(problem, draws=draws, seed=seed, jobs=jobs), adjust(problem)
     with step("Searching the likelihood"):
         scattered = prior_points(adjusted, _SCATTERED, generator(seed, 1))
         found = likelihood_range(adjusted, posterior.points, scattered)

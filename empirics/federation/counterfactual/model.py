@@ -61,7 +61,7 @@ from svar import panel_var
 from svar.budget import NO_RULE, Budget
 from svar.fast_route import require_determinate
 from svar.panel_var import PanelVAR
-from svar.restricted.inference import infer, restriction_checks
+from svar.restricted.inference import adjust, infer, posterior_of, restriction_checks
 from svar.restricted.likelihood import Problem
 from svar.restricted.sampler import Posterior
 
@@ -200,6 +200,7 @@ class Counterfactual:
         self,
         *,
         draws: int | None = None,
+        profile: bool = True,
         bootstrap: int = BOOTSTRAP,
         multipliers: Sequence[float] = sensitivity.MULTIPLIERS,
         robustness: bool = False,
@@ -214,6 +215,9 @@ class Counterfactual:
         draws
             From the posterior: 72,000, or 24,000 above 2,000 rows, where the band is narrow and
             each draw dearer. The Monte Carlo error falls as one over their root.
+        profile
+            Whether to search the likelihood. Without that the result's `range` is None, and the
+            restrictions are not tested. The band is the same.
         bootstrap
             Samples behind the p-value of the sign restrictions; 0 skips it.
         multipliers
@@ -242,11 +246,16 @@ class Counterfactual:
         problem, growth = self.problem, self._growth
         if draws is None:
             draws = LARGE_SAMPLE_DRAWS if self.setting.rows > LARGE_SAMPLE else DRAWS
-        inference = infer(problem, draws=draws, seed=seed, jobs=jobs)
-        posterior, adjusted = inference.posterior, inference.adjusted
-        checks = restriction_checks(
-            adjusted, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
-        )
+        adjusted, found, checks = adjust(problem), None, []
+        if profile:
+            inference = infer(problem, draws=draws, seed=seed, jobs=jobs)
+            posterior = inference.posterior
+            found = AnswerRange.of(inference.range, posterior)
+            checks = restriction_checks(
+                adjusted, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
+            )
+        else:
+            posterior = posterior_of(problem, draws=draws, seed=seed, jobs=jobs)
         with step("Following the regions"):
             followed = outcomes(problem, posterior.draws, growth)
             shocks = analyse_shocks(problem, posterior.draws, growth, generator(seed, 3))
@@ -255,7 +264,7 @@ class Counterfactual:
             employment_sd=pd.Series(
                 {"actual": 100 * problem.actual, **in_percent(posterior.quantiles)}
             ),
-            range=AnswerRange.of(inference.range, posterior),
+            range=found,
             **followed,
             shocks=shocks,
             free_var=self._free_var,

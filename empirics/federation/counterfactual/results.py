@@ -51,7 +51,8 @@ class CounterfactualResult(Result):
     employment_sd
         The standard deviation of n across regions in the study year: `actual`, and the band.
     range
-        Every value of it that the profile likelihood cannot reject at the 5% level.
+        Every value of it that the profile likelihood cannot reject at the 5% level. None after
+        `fit(profile=False)`.
     actual_moments, draws
         The standard deviations of n and w and the correlation of n with its lag: as they were,
         and in each draw, with that draw's rule and multiplier.
@@ -79,7 +80,7 @@ class CounterfactualResult(Result):
 
     setting: Setting
     employment_sd: pd.Series
-    range: AnswerRange
+    range: AnswerRange | None
     actual_moments: pd.Series
     draws: pd.DataFrame
     dispersion: pd.DataFrame
@@ -134,21 +135,21 @@ class CounterfactualResult(Result):
     def leads_with(self) -> Literal["band", "range"]:
         """Which of the two to quote: the range in large samples, or if the sampler fell short."""
         doubtful = self.setting.rows > LARGE_SAMPLE or self.sampler_cautions
-        return "range" if doubtful else "band"
+        return "range" if doubtful and self.range else "band"
 
     @property
     def sampler_cautions(self) -> list[str]:
         """The ways in which the sampler fell so short that the band should not be quoted."""
-        highest, found = self.range.peaks.iloc[0], []
-        if highest["missed"]:
+        found = []
+        if self.range and (highest := self.range.peaks.iloc[0])["missed"]:
             found.append(
                 "The sampler missed the likelihood's highest peak, at "
                 f"{highest['employment_sd']:.2f}%, or gave it almost no weight. Quote the range."
             )
         if not self.sampler.converged:
+            remedy = "Quote the range, or raise --draws." if self.range else "Raise --draws."
             found.append(
-                "The sampler's populations disagree, so the band has not converged. Quote the "
-                "range, or raise --draws."
+                f"The sampler's populations disagree, so the band has not converged. {remedy}"
             )
         return found
 
@@ -157,7 +158,7 @@ class CounterfactualResult(Result):
         return self.dispersion.reset_index()
 
     def summary(self) -> Summary:
-        shown = [answer_table(self), by_multiplier(self), peaks(self), tests(self)]
+        shown = [answer_table(self), by_multiplier(self), *peaks(self), tests(self)]
         return Summary(
             "Counterfactual" + (" (simulated data)" if self.setting.simulated else ""),
             f"{answer(self)} {certainty(self)}",
@@ -170,7 +171,7 @@ class CounterfactualResult(Result):
             return {"actual": values["actual"], "counterfactual": values[COLUMNS].to_dict()}
 
         employment, shocks, more = compared(self.employment_sd), self.shocks, self.robustness
-        employment["counterfactual"]["range"] = [self.range.low, self.range.high]
+        employment["counterfactual"]["range"] = self.range and [self.range.low, self.range.high]
         document = {
             "method": "budget",
             "employment_sd": employment,
@@ -178,7 +179,7 @@ class CounterfactualResult(Result):
             "leads_with": self.leads_with,
             "cautions": cautions(self),
             **self.setting.to_dict(),
-            "range": self.range.to_dict(),
+            "range": self.range and self.range.to_dict(),
             "sampler": self.sampler.to_dict(),
             "tests": self.tests,
             "weight_inflation": self.weight_inflation,
@@ -556,15 +557,17 @@ def by_multiplier(result: CounterfactualResult) -> Table:
     return _table("The answer under other multipliers", frame, "Each row is estimated afresh.")
 
 
-def peaks(result: CounterfactualResult) -> Table:
-    """The likelihood's highest peaks."""
+def peaks(result: CounterfactualResult) -> list[Table]:
+    """The likelihood's highest peaks, if it was searched."""
+    if result.range is None:
+        return []
     found = result.range.peaks
     shown = found.head(max(_MOST_PEAKS, int((found["drop"] <= CUTOFF).sum())))
     note = f"Peaks within {CUTOFF:.2f} of the highest log likelihood are in the range."
     lower = (
         f" {len(found) - len(shown)} lower peaks are not shown." if len(shown) < len(found) else ""
     )
-    return _table("Peaks of the likelihood", shown, note + lower)
+    return [_table("Peaks of the likelihood", shown, note + lower)]
 
 
 def tests(result: CounterfactualResult) -> Table:
@@ -572,7 +575,9 @@ def tests(result: CounterfactualResult) -> Table:
     notes = " ".join(f"{null}: {note}" for null, note in result.tests["note"].items() if note)
     frame = result.tests.drop(columns="note").rename_axis("null hypothesis")
     lead = "The first two are likelihood ratios against the free VAR, with the rule held fixed."
-    return _table("Tests of the model", frame, f"{lead} {notes}".strip(), digits=3)
+    return _table(
+        "Tests of the model", frame, f"{lead if result.range else ''} {notes}".strip(), digits=3
+    )
 
 
 def by_shock(result: CounterfactualResult) -> Table:
@@ -665,6 +670,8 @@ def certainty(result: CounterfactualResult) -> str:
     """How sure the answer is."""
     sd, found, digits = result.employment_sd, result.range, decimals(result)
     band = f"{sd['low']:.{digits}f}% to {sd['high']:.{digits}f}%"
+    if found is None:
+        return f"The 90% band is {band}, and it leans on a prior."
     verdict = "cannot" if found.holds(sd["actual"]) else "do"
     no_effect = f"so they {verdict} rule out that it made no difference"
     if result.leads_with == "band":
@@ -695,16 +702,11 @@ def sampler(result: CounterfactualResult) -> str:
 def cautions(result: CounterfactualResult) -> list[str]:
     """All that a reader should know before quoting the answer."""
     found, setting = result.sampler_cautions, result.setting
-    if len(missed := result.range.peaks.iloc[1:].query("missed")["employment_sd"]):
+    if result.range:
+        found += _range_cautions(result.range)
+    elif setting.rows > LARGE_SAMPLE:
         found.append(
-            f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
-            "almost no weight. It is in the range, and not in the band."
-        )
-    if not result.range.bounded:
-        found.append("The range has no upper end: these data cannot rule out a very large effect.")
-    if result.range.disjoint:
-        found.append(
-            f"The range is in pieces, {result.range}: the data reject the answers between."
+            "The band can be too narrow in a sample this large, and the range was not worked out."
         )
     # The model has two lags, so it does not rest on one being enough.
     p_values = result.tests["p_value"].drop("One lag is enough")
@@ -734,6 +736,20 @@ def cautions(result: CounterfactualResult) -> list[str]:
         if len(unsolved := bands.index[bands["median"].isna()]):
             found.append(f"There is no answer under the {kind} {list_some(unsolved)}.")
     return found
+
+
+def _range_cautions(found: AnswerRange) -> list[str]:
+    said = []
+    if len(missed := found.peaks.iloc[1:].query("missed")["employment_sd"]):
+        said.append(
+            f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
+            "almost no weight. It is in the range, and not in the band."
+        )
+    if not found.bounded:
+        said.append("The range has no upper end: these data cannot rule out a very large effect.")
+    if found.disjoint:
+        said.append(f"The range is in pieces, {found}: the data reject the answers between.")
+    return said
 
 
 def _p_text(p_value: float) -> str:
