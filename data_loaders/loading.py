@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from data_loaders.agencies.frame import as_text, join
-from data_loaders.agencies.recognition import AgencyFile, OtherContentError, recognise
+from data_loaders.agencies.frame import as_text
+from data_loaders.agencies.recognition import AgencyFile, OtherContentError, join_tables, recognise
 from data_loaders.tables.source import Source, is_hidden, open_sources
 from fiscalunion.errors import InputError, unknown_name, warn
 from fiscalunion.progress import track
@@ -27,7 +27,10 @@ def load(
     drop_empty: bool = False,
     categorical: bool = False,
 ) -> pd.DataFrame:
-    r"""Read a file of BEA, BLS, FHFA, the Federal Reserve or Eurostat, recognised by its content.
+    r"""Read an agency's file, recognised by its content.
+
+    The agencies are BEA, BLS, FHFA, the Federal Reserve, the Census Bureau (Business Dynamics
+    Statistics) and Eurostat.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def load(
         attrs = frame.attrs
         if len(files) > 1:
             frames = [file.load(categorical=True) for file in files]
-            frame = join(frames, path, sort=files[0].agency == "Eurostat")
+            frame = join_tables(frames, files, path)
             tables = ", ".join(dict.fromkeys(file.table for file in files))
             attrs = attrs | {"source": str(path), "table": tables}
     if drop_empty:

@@ -106,13 +106,18 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(data, copy=False)
 
 
-def join(frames: Sequence[pd.DataFrame], name: object, *, sort: bool) -> pd.DataFrame:
-    """Stack frames, refusing none or repeated observations. `sort` orders them by their keys."""
+def join(
+    frames: Sequence[pd.DataFrame], name: object, *, sort: bool, dimensions: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Stack frames, refusing none or repeated observations. `sort` orders them by their keys.
+
+    `dimensions` are further columns that tell observations apart.
+    """
     frames = [frame for frame in frames if len(frame)]
     if not frames:
         raise InputError(f"{name} has a header, but no observations. Get it again.")
     frame = _stack(frames)
-    rank = _ranks(frame, [key for key in _KEYS if key in frame])
+    rank = _ranks(frame, [key for key in (*_KEYS, *dimensions) if key in frame])
     order = np.argsort(rank, kind="stable")
     repeats = order[1:][np.diff(rank[order]) == 0]
     if len(repeats):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from data_loaders.agencies import bea, bls, eurostat, fed, fhfa
+from data_loaders.agencies import bds, bea, bls, eurostat, fed, fhfa
 from data_loaders.agencies.frame import as_text, join
 from data_loaders.agencies.layout import About, Content, Layout, span
 from data_loaders.agencies.replies import read_reply
@@ -19,7 +20,7 @@ from data_loaders.tables.source import Source
 from fiscalunion.errors import InputError
 
 # FHFA comes last, because its files have no header to be sure of.
-LAYOUTS = (*bea.LAYOUTS, *eurostat.LAYOUTS, *bls.LAYOUTS, *fed.LAYOUTS, *fhfa.LAYOUTS)
+LAYOUTS = (*bea.LAYOUTS, *eurostat.LAYOUTS, *bls.LAYOUTS, *fed.LAYOUTS, *bds.LAYOUTS, *fhfa.LAYOUTS)
 
 _ACS = "holds ACS microdata, a row for each person. Build the wage index with `fiscalunion wages`"
 _SIPP = "holds SIPP microdata. Build unemployment spells with `fiscalunion spells`"
@@ -40,8 +41,8 @@ _BY_OPENING = (
     (r"<", "is XML, which we do not read. Download the data as CSV, TSV or JSON"),
 )
 _UNKNOWN = (
-    "is not a table of BEA, BLS, FHFA, the Federal Reserve or Eurostat in a layout that we know. "
-    "Use the file as the agency publishes it, with its header"
+    "is not a table of BEA, BLS, FHFA, the Federal Reserve, the Census Bureau or Eurostat in a "
+    "layout that we know. Use the file as the agency publishes it, with its header"
 )
 
 
@@ -76,7 +77,7 @@ class AgencyFile:
 
     @property
     def agency(self) -> str:
-        """BEA, BLS, FHFA, Federal Reserve or Eurostat."""
+        """BEA, BLS, FHFA, Federal Reserve, Census Bureau or Eurostat."""
         return self._layout.agency
 
     @property
@@ -86,7 +87,7 @@ class AgencyFile:
 
     @property
     def table(self) -> str:
-        """SAINC4 and the like, LAUS, HPI_AT, HPI_PO, Z.1, or a dataset such as nama_10_gdp.
+        """SAINC4 and the like, LAUS, HPI_AT, HPI_PO, Z.1, BDS, or a dataset such as nama_10_gdp.
 
         Eurostat's TSV and Data Explorer files do not name their dataset, so for them this is read
         from the file's name. `fields` is the surer guide.
@@ -95,7 +96,7 @@ class AgencyFile:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """Eurostat's dimensions, or the series in a table of Z.1."""
+        """Eurostat's dimensions, the breakdowns of a BDS table, or the series in a table of Z.1."""
         return self._about.fields
 
     @property
@@ -144,7 +145,16 @@ class AgencyFile:
     @cached_property
     def _frame(self) -> pd.DataFrame:
         frames = list(self._layout.read(Content(self.source, head=False)))
-        return join(frames, self.source, sort=self.agency == "Eurostat")
+        return join_tables(frames, [self], self.source)
+
+
+def join_tables(
+    frames: Sequence[pd.DataFrame], files: Sequence[AgencyFile], name: object
+) -> pd.DataFrame:
+    """Make one frame of the sheets or members that some files of one agency hold."""
+    # Eurostat's dimensions are part of the series' names, and need not be compared again.
+    breakdowns = {field: None for file in files if file.table == bds.TABLE for field in file.fields}
+    return join(frames, name, sort=files[0].agency == "Eurostat", dimensions=list(breakdowns))
 
 
 def recognise(source: Source) -> AgencyFile:

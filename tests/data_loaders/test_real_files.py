@@ -92,3 +92,13 @@ def test_the_explorer_zip_agrees_with_the_coded_file(eurostat):
     labelled = load(eurostat / "layouts/explorer_une_rt_m.zip", drop_empty=True)
     coded = load(eurostat / "macro/une_rt_m.csv.gz")
     pd.testing.assert_frame_equal(labelled[names], coded[names])
+
+
+def test_the_business_dynamics_statistics_have_the_numbers_that_pandas_reads(shared):
+    path = shared / "data" / "firms" / "bds2018_st.csv"
+    wide = pd.read_csv(path, na_values=["(D)", "(S)"]).drop(columns=["year", "st"])
+    frame = load(path)
+    np.testing.assert_allclose(frame["value"], wide.to_numpy().ravel(), rtol=1e-14)
+    assert frame["region"].nunique() == 52
+    assert ((frame["flag"] != "") == frame["value"].isna()).all()
+    assert figure(frame, "WV", "1982", "job_creation_births")["flag"] == "(S)"

@@ -111,7 +111,9 @@ def fetch_command(
 def load(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="A file of BEA, BLS, FHFA, the Fed or Eurostat."),
+        typer.Argument(
+            metavar="FILE", help="A file of BEA, BLS, FHFA, the Fed, the Census Bureau or Eurostat."
+        ),
     ],
     member: Annotated[
         str | None, typer.Option(metavar="NAME", help="The member to read from a zip archive.")
