@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import atexit
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-SHARED = Path(os.environ.get("FISCALUNION_SHARED", Path(__file__).parents[2] / "shared"))
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "556ff13"
+SHARED = Path(os.environ.get("FISCALUNION_SHARED", ROOT.parent / "shared"))
 COMMAND = (sys.executable, "-m", "empirics.cli")
 
 
@@ -33,10 +38,31 @@ def time_call(function: Callable[[], object], repeats: int = 1) -> Cost:
     return min(costs, key=lambda cost: cost.wall)
 
 
-def time_process(*command: object) -> Cost:
-    """Run a command on a Unix system. The memory is that of its largest process."""
+def released_checkout() -> Path:
+    """Return a folder that holds the release to compare with: $FISCALUNION_RELEASED, or git's."""
+    if folder := os.environ.get("FISCALUNION_RELEASED"):
+        return Path(folder)
+    return checkout(RELEASE)
+
+
+def checkout(commit: str) -> Path:
+    """Unpack a commit into a scratch folder, which holds no compiled code yet."""
+    folder = Path(tempfile.mkdtemp(prefix="fiscalunion-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
+def time_process(*command: object, cwd: Path | None = None) -> Cost:
+    """Run a command on a Unix system, with the code in `cwd` if given.
+
+    The memory is that of its largest process.
+    """
+    environment = os.environ | {"PYTHONPATH": str(cwd)} if cwd else None
     start = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
+    words = [str(word) for word in command]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, cwd=cwd, env=environment)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

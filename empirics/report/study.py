@@ -10,6 +10,9 @@ import pandas as pd
 
 from empirics.calibration import EuropeanStudy
 from empirics.federation import study_result
+from empirics.federation.counterfactual import results as counterfactual_results
+from empirics.federation.counterfactual.paper import PaperResult
+from empirics.federation.counterfactual.results import CounterfactualResult
 from empirics.federation.options import Window
 from empirics.federation.panel.format import has_federal_budget
 from empirics.federation.study_result import StudyResult
@@ -91,10 +94,8 @@ def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results")
 
 def _report(study: StudyResult) -> Report:
     extra = {"panel.csv": to_csv(study.panel)}
-    if result := study.counterfactual:
-        extra["tables/paths.csv"] = to_csv(result.paths, index=True)
-        extra["tables/shocks.csv"] = to_csv(result.shocks.recovered, index=True)
-        extra["tables/impulse-responses.csv"] = to_csv(result.shocks.responses, index=True)
+    if study.counterfactual:
+        extra |= _episode_files(study.counterfactual)
     if study.stabilisation:
         extra |= stabilisation.long_run_files(study.stabilisation)
     if study.long_panel is not None and not study.long_panel.equals(study.panel):
@@ -109,6 +110,39 @@ def _report(study: StudyResult) -> Report:
         inputs=study.inputs,
         extra_files=extra,
     )
+
+
+def counterfactual_report(result: CounterfactualResult | PaperResult) -> Report:
+    """Return the report of one episode alone, by either method."""
+    banner = "These data are simulated, and describe no real union." * result.setting.simulated
+    if isinstance(result, PaperResult):
+        summary = result.summary()
+        blocks: list[Block] = [*summary.tables, Bullets(summary.notes)]
+        shown = Page(summary.title, result.headline, "", [Section("Solutions", blocks)], (), banner)
+        return Report(shown, {"counterfactual": result})
+    shown = Page(
+        title=f"One episode, {result.window.base_year}–{result.window.year}",
+        answer=result.headline,
+        certainty=counterfactual_results.certainty(result),
+        key_figures=counterfactual.key_figures(result),
+        banner=banner,
+        sections=[
+            counterfactual.answer_section(result),
+            counterfactual.certainty_section(result),
+            counterfactual.shocks_section(result),
+            counterfactual.diagnostics_section(result),
+            Section("Assumptions", [Bullets(result.setting.assumptions)]),
+        ],
+    )
+    return Report(shown, {"counterfactual": result}, extra_files=_episode_files(result))
+
+
+def _episode_files(result: CounterfactualResult) -> dict[str, str]:
+    return {
+        "tables/paths.csv": to_csv(result.paths, index=True),
+        "tables/shocks.csv": to_csv(result.shocks.recovered, index=True),
+        "tables/impulse-responses.csv": to_csv(result.shocks.responses, index=True),
+    }
 
 
 def study_page(study: StudyResult) -> Page:

@@ -1,0 +1,239 @@
+"""The long run's sample, and what one estimator makes of it: rule, ratio, interval and paths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from empirics.federation.panel.format import (
+    levels,
+    require_columns,
+    source_of,
+)
+from empirics.federation.panel.growth import Weighting
+from empirics.federation.stabilisation.new_rule import TERMS, NewRule
+from empirics.federation.stabilisation.results import VARIABLES
+from fiscalunion.errors import (
+    NoSolutionError,
+)
+from fiscalunion.numerics import Array
+from svar.stated_response import CycleMoments, StatedResponse, detrend, short_sample_bias
+
+# The correction rests on an assumed process and on the years before the sample. Across those
+# that we simulate it varies by about this share of itself, which the interval allows for.
+_ERROR_OF_CORRECTION = 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class LongSample:
+    """Logs of (employment, wage, transfers over taxes) as regions by series by years.
+
+    `shares` is transfers over GDP, and like the third series is zero without a federal budget.
+    """
+
+    logs: Array
+    people: Array
+    shares: Array
+    regions: pd.Index
+    years: range
+    degree: int
+    source: str
+
+    @classmethod
+    def of(
+        cls, panel: pd.DataFrame, years: range, degree: int, weighting: Weighting, federal: bool
+    ) -> LongSample:
+        employment = levels(panel, "employment", years)
+
+        def column(name: str, needed: bool = True) -> Array:
+            return levels(panel, name, years).to_numpy() if needed else np.ones(employment.shape)
+
+        if federal:
+            require_columns(panel, ["transfers", "taxes", "gdp"])
+        transfers, taxes, gdp = (column(name, federal) for name in ("transfers", "taxes", "gdp"))
+        logs = np.log(np.stack([employment.to_numpy(), column("wage"), transfers / taxes], axis=1))
+        people = column("population", weighting == "population")
+        shares = transfers / gdp * federal
+        return cls(logs, people, shares, employment.index, years, degree, source_of(panel))
+
+    def within(self, part: slice) -> LongSample:
+        """Return the sample of some of the years."""
+        cut: dict[str, Any] = {k: getattr(self, k)[..., part] for k in ("logs", "people", "shares")}
+        return replace(self, years=self.years[part], **cut)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Shares of mean population, or equal ones."""
+        return self.people.sum(axis=1) / self.people.sum()
+
+    @cached_property
+    def cycles(self) -> Array:
+        """The logs, less each year's weighted mean and each region's trend."""
+        return detrend(self.logs - np.tensordot(self.weights, self.logs, 1), self.degree)
+
+    @cached_property
+    def spread(self) -> Array:
+        """The weighted root mean squares of the cycles of n and w."""
+        return np.sqrt(self.weights @ (self.cycles[:, :2] ** 2).mean(axis=2))
+
+    @cached_property
+    def size(self) -> float:
+        """The median of transfers over GDP."""
+        return float(np.median(self.shares))
+
+    @cached_property
+    def size_without_each(self) -> Array:
+        """The median moves by fewer ranks than a region has years, so only those are searched."""
+        regions, years = self.shares.shape
+        order = np.argsort(self.shares, axis=None)
+        rest = (regions - 1) * years
+        start, stop = (rest - 1) // 2, rest // 2 + years + 1
+        values, owners = self.shares.flat[order[start:stop]], order[start:stop] // years
+        below = np.bincount(order[:start] // years, minlength=regions)
+        width = 2 - rest % 2
+        return np.array([values[owners != i][k : k + width].mean() for i, k in enumerate(below)])
+
+    def require_variation(self) -> None:
+        """Refuse cycles from which no rule or ratio follows."""
+        x = self.cycles[:, :2]
+        moments = np.einsum("r,rit,rjt->ij", self.weights, x, x)
+        if self.spread.min() < 1e-10 or (self.size and np.linalg.cond(moments) > 1e10):
+            raise NoSolutionError(
+                f"In {self.source}, employment and the wage do not each move apart from the trend, "
+                "from the union, and from one another. Check that both differ by region and year."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class LongRunFit:
+    """One estimator's rule, and what follows from it."""
+
+    sample: LongSample
+    response: StatedResponse
+    new_rule: NewRule
+    estimator: str
+
+    @property
+    def new(self) -> Array:
+        return self.new_rule.in_gdp(self.estimator)
+
+    @cached_property
+    def by_region(self) -> CycleMoments:
+        sample = self.sample
+        return CycleMoments.of(
+            sample.cycles, sample.weights, sample.degree, self.response, self.new
+        )
+
+    def rule_and_ratio(self, moments: CycleMoments, size: float | Array) -> tuple[Array, Array]:
+        rule = np.zeros((*np.shape(size), 2))
+        if self.sample.size:
+            rule = moments.rule(size, instrumented=self.estimator == "iv")
+        return rule, moments.ratio(np.asarray(size)[..., None] * rule)
+
+    @cached_property
+    def whole(self) -> tuple[Array, Array]:
+        """The rule, and the ratios of n and w."""
+        return self.rule_and_ratio(self.by_region.pooled(), self.sample.size)
+
+    @cached_property
+    def without_each(self) -> tuple[Array, Array]:
+        """The same, with a row for each region left out."""
+        moments = self.by_region.without_each(self.sample.weights)
+        return self.rule_and_ratio(moments, self.sample.size_without_each)
+
+    @cached_property
+    def rule_covariance(self) -> Array:
+        return _jackknife(self.without_each[0])
+
+    @property
+    def quantile(self) -> float:
+        """Student's t for 90%, on the number of equal regions that would tell as much."""
+        return float(stats.t.ppf(0.95, max(1 / (self.sample.weights**2).sum() - 1, 1)))
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the elasticities with clustered errors and jackknife intervals."""
+        coef, se = self._through_linearmodels() if self.sample.size else (np.zeros(2), np.zeros(2))
+        half = self.quantile * np.sqrt(np.diag(self.rule_covariance))
+        table = {"coef": coef, "se": se, "low": coef - half, "high": coef + half}
+        return pd.DataFrame(table, pd.Index(TERMS, name="term"))
+
+    def _through_linearmodels(self) -> tuple[Array, Array]:
+        from linearmodels.iv import IV2SLS
+
+        sample = self.sample
+        x, s = sample.cycles[:, :2], sample.cycles[:, 2]
+        moved = detrend(self.response.income(sample.size * s), sample.degree)
+        untouched = x - self.response.split[:, None] * moved[:, None]
+        X, Z = (series.mT.reshape(-1, 2) for series in (x, untouched))
+        regressors = (None, X, Z) if self.estimator == "iv" else (X, None, None)
+        region = np.arange(len(x)).repeat(len(sample.years))
+        model = IV2SLS(s.ravel(), *regressors, weights=sample.weights[region])
+        fit = model.fit(cov_type="clustered", clusters=region, debiased=True)
+        return fit.params.to_numpy(), fit.std_errors.to_numpy()
+
+    def ratio_table(self) -> pd.DataFrame:
+        """Jackknife the log ratio over regions, and centre it on the bias-corrected figure."""
+        sample, (rule, ratio) = self.sample, self.whole
+        try:
+            truth, seen = short_sample_bias(
+                *(sample.cycles, sample.weights, sample.degree, self.response),
+                rule=rule,
+                size=sample.size,
+                new=self.new,
+                instrumented=self.estimator == "iv",
+            )
+        except NoSolutionError:  # The estimated rule is explosive, which the cautions report.
+            truth = seen = np.full(2, np.nan)
+        variance = np.diag(_jackknife(np.log(self.without_each[1]))) + self._borrowed_variance()
+        # What hides part of the effect hides as much of its error.
+        scale = np.divide(truth, seen, out=np.ones(2), where=seen != 0).clip(1, 1.5)
+        corrected = ratio * np.exp(truth - seen)
+        error = np.hypot(scale * np.sqrt(variance), _ERROR_OF_CORRECTION * (truth - seen))
+        factor = np.exp(self.quantile * error)
+        table = {"estimate": ratio, "corrected": corrected}
+        table |= {"low": corrected / factor, "high": corrected * factor}
+        return pd.DataFrame(table, pd.Index(VARIABLES, name="variable"))
+
+    def _borrowed_variance(self) -> Array:
+        """Carry the error of a borrowed rule into the log ratio, by the delta method."""
+        new, step = self.new_rule, 1e-5
+        covariance = new.covariance[self.estimator]
+        if not covariance.any():
+            return np.zeros(2)
+        nudged = [{self.estimator: new.coef[self.estimator] + step * unit} for unit in np.eye(2)]
+        ratios = [replace(self, new_rule=replace(new, coef=coef)).whole[1] for coef in nudged]
+        slopes = np.log(np.array(ratios) / self.whole[1]) / step
+        return np.diag(slopes.T @ covariance @ slopes)
+
+    def cents(self) -> pd.Series:
+        """Net transfer for 100 of income lost through jobs, through pay, or in the usual mix."""
+        rule = self.sample.size * self.whole[0] if self.sample.size else self.new
+        mix = self.by_region.pooled().matrix[:2, :2].sum(axis=1)
+        return -100 * pd.Series([*rule, rule @ mix / mix.sum()], [*VARIABLES, "usual"])
+
+    def paths(self) -> pd.DataFrame:
+        """Return each region's cycles and transfers in percent, under both rules."""
+        sample, old = self.sample, self.sample.size * self.whole[0]
+        x = sample.cycles[:, :2]
+        other = x + detrend(self.response.change(x, old, self.new), sample.degree)
+        series = {
+            "employment": x[:, 0],
+            "employment_new": other[:, 0],
+            "wage": x[:, 1],
+            "wage_new": other[:, 1],
+            "transfers": old @ x,
+            "transfers_new": self.new @ other,
+        }
+        index = pd.MultiIndex.from_product([sample.regions, sample.years], names=["region", "year"])
+        return pd.DataFrame(
+            {name: 100 * path.ravel() + 0.0 for name, path in series.items()}, index
+        )
+
+
+def _jackknife(without_each: Array) -> Array:
+    return (len(without_each) - 1) * np.cov(without_each.T, bias=True)
