@@ -1,5 +1,6 @@
 from .grid import CellGrid as CellGrid
 from .grid import column_key as column_key
+from .grid import name_key as name_key
 from .numbers import parse_numbers as parse_numbers
 from .reader import read_grids as read_grids
 from .reader import read_text as read_text
@@ -8,3 +9,6 @@ from .source import Source as Source
 from .source import sources as sources
 from .stream import read_batches as read_batches
 from .tidy import read_table as read_table
+from .years import Year as Year
+from .years import year_in as year_in
+from .years import years_in as years_in

@@ -191,3 +191,8 @@ def matching(words: pa.Array, pattern: str) -> np.ndarray:
 def column_key(name: Any) -> str:
     """Return a column's name without its letter case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+
+
+def name_key(name: Any) -> str:
+    """Return a name in which house_price, House Price and HousePrice meet, but not x_1_2, x_12."""
+    return re.sub(r"(?<!\d)_|_(?!\d)", "", column_key(name))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from data_loaders.tables.body import check_lengths, data_rows
-from data_loaders.tables.grid import CellGrid, column_key
+from data_loaders.tables.grid import CellGrid, column_key, name_key
 from data_loaders.tables.numbers import MISSING, is_number, parse_numbers
 from data_loaders.tables.reader import read_grids
 from data_loaders.tables.source import Readable, Source, sources
@@ -120,14 +119,14 @@ class Columns:
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
         """Return the position of each column that a row names."""
-        keys = [_letters(name) for name in names]
-        taken = {_letters(theirs) for theirs in self.rename.values()}
+        keys = [name_key(name) for name in names]
+        taken = {name_key(theirs) for theirs in self.rename.values()}
         found = {}
         for name in self.types:
             if name in self.rename:
-                spellings = [_letters(self.rename[name])]
+                spellings = [name_key(self.rename[name])]
             else:
-                usual = map(_letters, [name, *self.aliases.get(name, ())])
+                usual = map(name_key, [name, *self.aliases.get(name, ())])
                 spellings = [key for key in usual if key not in taken]
             if present := [key for key in spellings if key in keys]:
                 found[name] = keys.index(present[0])
@@ -169,7 +168,7 @@ class Columns:
         if not complete:
             raise self._refusal(max(headers, key=lambda h: (len(h.found), len(h.names))))
         for header in complete:
-            keys = [_letters(name) for name in header.names]
+            keys = [name_key(name) for name in header.names]
             if twice := [header.names[j] for j in header.found.values() if keys.count(keys[j]) > 1]:
                 raise InputError(
                     f"{header.grid.name} has more than one column {twice[0]}. Keep one of them."
@@ -258,11 +257,6 @@ def _labelled(body: CellGrid, position: int) -> bool:
     return bool(
         (is_number(replace(body, stored=None), [position]) != is_number(body, [position])).any()
     )
-
-
-def _letters(name: str) -> str:
-    """Return a name in which house_price, House Price and HousePrice meet, but not x_1_2, x_12."""
-    return re.sub(r"(?<!\d)_|_(?!\d)", "", column_key(name))
 
 
 def _is_other_file(source: Source) -> bool:

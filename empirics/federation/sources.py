@@ -15,6 +15,7 @@ from data_loaders import Survey, survey
 from empirics.federation.options import StudyOptions
 from empirics.federation.panel.assets import assets_are_property_income
 from empirics.federation.panel.built import AgencyPanel
+from empirics.federation.panel.checks import understand
 from empirics.federation.panel.europe import (
     EURO_AREA,
     US,
@@ -22,7 +23,7 @@ from empirics.federation.panel.europe import (
     has_only_regional_accounts,
     union_code,
 )
-from empirics.federation.panel.format import held_years, require_columns
+from empirics.federation.panel.format import held_years
 from empirics.federation.panel.growth import Weighting
 from empirics.federation.panel.reading import read_panel
 from empirics.federation.panel.simulated import (
@@ -226,8 +227,7 @@ class DataSource:
         if isinstance(self.source, str | Path):
             panel = read_panel(self.source, columns=self.columns, sheet=self.sheet)
             return StudyData(panel, (Path(self.source),))
-        require_columns(self.source, ())
-        return StudyData(self.source)
+        return StudyData(understand(self.source, optional=())[0])
 
     @property
     def _us(self) -> UsFiles:

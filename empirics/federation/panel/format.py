@@ -21,6 +21,13 @@ OPTIONAL_COLUMNS = (
     *("house_price", "primary_income", "disposable_income", "consumption"),
     *("property_income", "unemployment_rate"),
 )
+LEVELS = (*CORE_COLUMNS, *OPTIONAL_COLUMNS)
+LABELS = ("simulated", "federal_budget")
+# The columns that are money per head.
+MONEY = (
+    *("gdp", "transfers", "taxes", "assets"),
+    *("primary_income", "disposable_income", "consumption", "property_income"),
+)
 
 FEW_REGIONS = 20
 MAX_REGIONS = 100_000

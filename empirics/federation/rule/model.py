@@ -10,17 +10,18 @@ import pandas as pd
 
 from empirics.federation.options import StudyOptions
 from empirics.federation.panel.assets import with_assets
+from empirics.federation.panel.checks import understand
 from empirics.federation.panel.format import (
     has_column,
     has_federal_budget,
     held_years,
     is_simulated,
     levels,
-    require_columns,
     require_regions,
     source_of,
 )
 from empirics.federation.panel.growth import STATE_COLUMNS, RegionalGrowth, Weighting
+from empirics.federation.panel.plausibility import Screen
 from empirics.federation.rule.design import (
     BENCHMARK,
     ERRORS,
@@ -73,7 +74,7 @@ class TransferRule:
     Parameters
     ----------
     panel
-        A frame in the panel format. Without assets the rule is in n and w alone, and without
+        A panel, in any layout. Without assets the rule is in n and w alone, and without
         house prices or GDP the specifications that need them are skipped.
     options
         The years. The multiplier and the interest rate matter only to the shock instruments.
@@ -108,7 +109,8 @@ class TransferRule:
         instruments: Variables = (),
         controls: Variables = (),
     ) -> None:
-        require_columns(panel, _NEEDED)
+        # GDP serves only the shock instruments, so its unit is no reason to refuse the rest.
+        panel, self._understood = understand(panel, _NEEDED, ("assets", "property_income"))
         if not has_federal_budget(panel):
             raise NoSolutionError(
                 f"In {source_of(panel)}, transfers and taxes never cross a border, so the federal "
@@ -117,7 +119,7 @@ class TransferRule:
             )
         self.options, self.weighting = options or StudyOptions(), weighting
         panel = with_assets(panel, self.options.interest)
-        self._growth = RegionalGrowth.of(panel.copy(), self.options, weighting)
+        self._growth = RegionalGrowth.of(panel, self.options, weighting)
         self._has_assets = has_column(panel, "assets")
         require_regions(panel, 6 if self._has_assets else 5, "the transfer rule")
         own = user_variables(self._growth, instruments, "instrument")
@@ -181,6 +183,7 @@ class TransferRule:
             weighting=self.weighting,
             inference=inference,
             simulated=is_simulated(self._growth.panel),
+            understood=self._understood,
         )
         for caution in result.leverage_cautions:
             warn(caution)
@@ -226,6 +229,9 @@ class TransferRule:
             specification = self._specifications[name]
             if lacking := self._lacking(specification):
                 skipped[name] = f"It needs the column {' and '.join(lacking)}."
+                continue
+            if specification.uses_shocks and self._mixes_units:
+                skipped[name] = "It needs transfers, assets and gdp in one unit."
                 continue
             try:
                 if name == FIXED_EFFECTS:
@@ -281,6 +287,10 @@ class TransferRule:
             return self._data
         growth = self._growth.relative("house_price", [self._growth.window.switch_year])
         return self._data.with_columns(growth.set_axis([HOUSE_PRICES], axis=1))
+
+    @cached_property
+    def _mixes_units(self) -> bool:
+        return bool(Screen(self._growth.panel).impossible_shares.keys() & {"transfers", "assets"})
 
     @cached_property
     def _shocks(self) -> ShockInstruments:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from empirics.federation.options import Window
+from empirics.federation.panel.checks import Understood
 from empirics.federation.panel.format import FEW_REGIONS
 from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS, INCOME, TERMS, specifications
 from empirics.federation.rule.estimation import (
@@ -52,6 +53,8 @@ class RuleResult(Result):
         The `errors`, `level`, `draws` and `seed` of the fit.
     simulated
         Whether the panel was marked as simulated.
+    understood
+        What the panel was taken to hold, with the warnings about it.
     """
 
     estimates: Mapping[str, RuleEstimate]
@@ -63,6 +66,7 @@ class RuleResult(Result):
     weighting: str
     inference: InferenceOptions
     simulated: bool = False
+    understood: Understood | None = None
 
     @property
     def benchmark(self) -> RuleEstimate:
@@ -151,7 +155,7 @@ class RuleResult(Result):
     @property
     def cautions(self) -> list[str]:
         """What a reader must know before relying on an estimate."""
-        cautions = self.leverage_cautions
+        cautions = [*(self.understood.warnings if self.understood else ()), *self.leverage_cautions]
         estimates = self.estimates.values()
         if weak := [e.label for e in estimates if e.instruments and e.instruments.weak]:
             every = len(weak) == sum(e.instruments is not None for e in estimates)
@@ -215,7 +219,8 @@ class RuleResult(Result):
             f"count as {self.effective_regions:,.0f} of equal size."
         )
         title = "Transfer rule" + " (simulated data)" * self.simulated
-        return Summary(title, lead, list(self.tables().values()), self.cautions + self.notes)
+        read = [self.understood.sentence] if self.understood else []
+        return Summary(title, lead, list(self.tables().values()), self.cautions + read + self.notes)
 
     def tidy(self) -> pd.DataFrame:
         """Return every estimate's `terms`, with `spec` and `term` as columns."""
@@ -236,6 +241,7 @@ class RuleResult(Result):
             **vars(self.inference),
             "weights": self.data["weight"],
             "rolling": {"estimates": self.rolling.estimates, "skipped": self.rolling.skipped},
+            "understood": self.understood and self.understood.to_dict(),
             "cautions": self.cautions,
             "notes": self.notes,
         }

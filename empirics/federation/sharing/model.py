@@ -19,16 +19,17 @@ import numpy as np
 import pandas as pd
 
 from empirics.federation.options import MAX_YEARS
+from empirics.federation.panel.checks import Understood, understand
 from empirics.federation.panel.format import (
     FEW_REGIONS,
     is_simulated,
     levels,
     places,
-    require_columns,
     require_regions,
     source_of,
 )
 from empirics.federation.panel.growth import Weighting
+from empirics.federation.panel.names import column_flags, likely_columns
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, unknown_name
 from fiscalunion.results import Result, Summary, Table, plain
 
@@ -85,15 +86,16 @@ class RiskSharing:
     def __init__(
         self, panel: pd.DataFrame, *, within: str | None = None, name: str | None = None
     ) -> None:
-        require_columns(panel, ["gdp"])
+        panel, self._understood = understand(panel, ["gdp"], STAGES)
         if within is not None and within not in panel.columns:
             raise unknown_name("column", within, panel.columns)
         held = [stage for stage in STAGES[1:] if stage in panel and panel[stage].notna().any()]
         if not held:
+            guessed = {ours: n for ours, n in likely_columns(panel).items() if ours in STAGES}
             raise InputError(
                 f"{source_of(panel)} has none of the columns {list_some(STAGES[1:])}, and risk "
-                "sharing needs one at least. Add it, or name yours with --column "
-                "consumption=YOURS."
+                "sharing needs one at least. Add it, or name yours with "
+                f"{column_flags(guessed or {'consumption': 'YOURS'})}."
             )
         self.panel = panel
         self.within = within
@@ -173,6 +175,7 @@ class RiskSharing:
             weighting=weighting,
             within=self.within,
             simulated=is_simulated(self.panel),
+            understood=self._understood,
         )
 
     def _years(self, first: int | None, last: int | None, horizon: int) -> range:
@@ -329,6 +332,8 @@ class RiskSharingResult(Result):
         Whether the panel was marked as simulated.
     notes
         Remarks on the data's source.
+    understood
+        What the panel was taken to hold, with the warnings about it.
     """
 
     name: str
@@ -346,6 +351,7 @@ class RiskSharingResult(Result):
     within: str | None
     simulated: bool
     notes: tuple[str, ...] = ()
+    understood: Understood | None = None
 
     @property
     def label(self) -> str:
@@ -395,7 +401,8 @@ class RiskSharingResult(Result):
 
     def remarks(self) -> list[str]:
         """Return what a reader should know about the data and the fit."""
-        remarks = [
+        remarks = list(self.understood.warnings) if self.understood else []
+        remarks += [
             f"Without {' and '.join(channel.unobserved)}, these are merged: "
             f"{channel.label.lower()}."
             for channel in self.channels
@@ -418,7 +425,8 @@ class RiskSharingResult(Result):
 
     def summary(self) -> Summary:
         """Return the shares as a sentence and a table."""
-        return Summary(TITLE, self.headline, [self.table()], self.remarks())
+        read = [self.understood.sentence] if self.understood else []
+        return Summary(TITLE, self.headline, [self.table()], self.remarks() + read)
 
     def tidy(self) -> pd.DataFrame:
         """Return `shares`, with `channel` as a column."""
@@ -442,5 +450,7 @@ class RiskSharingResult(Result):
             "weighting": self.weighting,
             "within": self.within,
             "notes": self.remarks(),
+            "understood": self.understood and self.understood.to_dict(),
+            "cautions": self.cautions,
         }
         return dict(plain(document))

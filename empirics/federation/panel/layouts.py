@@ -1,0 +1,220 @@
+"""From a frame in any layout to one with a row for each region and year.
+
+The keys may be in the index. Years may run across, as `2006` or as `gdp_2006`, and variables may
+run down. Each form is first made long, with one value to a row, and then spread out by variable.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+
+import pandas as pd
+
+from data_loaders.tables import column_key, name_key, year_in, years_in
+from empirics.federation.panel.format import KEYS, LABELS, LEVELS, source_of
+from empirics.federation.panel.names import guess_columns, missing_columns
+from fiscalunion.errors import InputError, list_some
+
+VARIABLE_COLUMNS = ("variable", "indicator", "series", "measure", "item")
+VALUE_COLUMNS = ("value", "values", "obs_value", "amount")
+
+_NAME_AND_YEAR = re.compile(r"(?P<name>.*[^\W\d_])[\W_]*(?P<year>(?:19|20)\d\d)")
+
+
+def to_rows(frame: pd.DataFrame, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """Return a copy with a row for each region and year, whole years, and our names.
+
+    `columns` gives the user's name for any of ours. A frame in no known layout is returned
+    without its keys, for the caller to refuse.
+    """
+    attrs, columns = dict(frame.attrs), columns or {}
+    table = _renamed(_keys_as_columns(frame), columns)
+    table.attrs = attrs
+    if "region" in table and "year" not in table:
+        table = _years_down(table, columns)
+    if set(KEYS) <= set(table.columns):
+        table = _without_units(table)
+        table["year"] = _whole_years(table["year"])
+        table = _variables_across(table, columns)
+    table.attrs = attrs
+    return table
+
+
+def join_sheets(sheets: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) -> pd.DataFrame:
+    """Join sheets that hold different variables. One that names none takes its title's."""
+    parts: list[pd.DataFrame] = []
+    for title, sheet in sheets.items():
+        part = to_rows(_regions_down(sheet, title, columns), columns)
+        if set(KEYS) <= set(part.columns):
+            if not any(name in part for name in LEVELS) and (value := _value_column(part)):
+                part = _renamed(part[[*KEYS, value]].rename(columns={value: title}), columns)
+            parts.append(part)
+    if not parts:
+        widest = max(sheets.values(), key=lambda sheet: sheet.shape[1])
+        raise missing_columns(to_rows(widest, columns), KEYS, columns)
+    joined = parts[0]
+    for part in parts[1:]:
+        if part.reset_index(drop=True).equals(parts[0].reset_index(drop=True)):
+            continue
+        if twice := [name for name in LEVELS if name in joined and name in part]:
+            raise InputError(
+                f"More than one table has {list_some(twice)}: {source_of(parts[0])}; "
+                f"{source_of(part)}. Name the one that you mean with --sheet."
+            )
+        for each in (joined, part):
+            _require_one_value(each, list(KEYS))
+        new = part.columns.difference(joined.columns, sort=False)
+        joined = joined.merge(part[[*KEYS, *new]], "outer", on=list(KEYS))
+        joined.attrs = {"source": source_of(parts[0]).rpartition(", sheet ")[0] or "The panel"}
+    return joined
+
+
+def name_and_year(label: object) -> tuple[str, int] | None:
+    """Read a heading such as `2006`, which has no name, or `gdp_2006`."""
+    if (year := year_in(label)) is not None:
+        return "", year
+    match = _NAME_AND_YEAR.fullmatch(str(label).strip())
+    return (match["name"], int(match["year"])) if match else None
+
+
+def _our_names(theirs: Iterable[Hashable], columns: Mapping[str, str]) -> dict[Hashable, str]:
+    """Match names whatever their case and punctuation. An exact match wins."""
+    known = {name_key(name): name for name in (*KEYS, *LEVELS, *LABELS) if name not in columns}
+    known |= {name_key(name): ours for ours, name in columns.items()}
+    found: dict[str, Hashable] = {}
+    for name in theirs:
+        if (ours := known.get(name_key(name))) and (ours not in found or name == ours):
+            found[ours] = name
+    return {name: ours for ours, name in found.items()}
+
+
+def _renamed(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    names = _our_names(table.columns, columns)
+    replaced = [ours for ours in names.values() if ours in table and ours not in names]
+    table = table.drop(columns=replaced).rename(columns=names)
+    if twice := [name for name in names.values() if list(table.columns).count(name) > 1]:
+        raise InputError(f"{source_of(table)} has more than one column {twice[0]}. Keep one.")
+    return table
+
+
+def _keys_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.columns.nlevels == 2:  # As `unstack` and `pivot` leave them.
+        years = [n for n in (0, 1) if _are_years(frame.columns.get_level_values(n))]
+        if years:
+            frame = frame.rename_axis(columns=[None, None]).stack(years[0])
+        elif _are_years(frame.index):
+            named = [bool(_our_names(frame.columns.unique(n), {})) for n in (0, 1)]
+            frame = frame.rename_axis(columns=[None, None]).stack(int(named[0]))
+    held = set(_our_names(frame.columns, {}).values())
+    if set(KEYS) <= held or frame.index.name == "row" or _is_row_number(frame.index):
+        return frame.rename_axis([None] * frame.index.nlevels)
+    keys = {}
+    for position, name in enumerate(frame.index.names):
+        level = frame.index.get_level_values(position)
+        if not (ours := _our_names([name], {}).get(name)):
+            variables = len(_our_names(level.unique()[:100], {})) > 1
+            ours = "year" if _are_years(level) else "variable" if variables else "region"
+        keys[str(name) if ours in keys or ours in held else ours] = level
+    return frame.reset_index(drop=True).assign(**{k: v for k, v in keys.items() if k not in frame})
+
+
+def _is_row_number(index: pd.Index) -> bool:
+    return index.names == [None] and pd.api.types.is_integer_dtype(index)
+
+
+def _are_years(labels: pd.Index) -> bool:
+    years = pd.Series(years_in(labels.unique()[:1000]))
+    return bool(years.between(1800, 2200).all())
+
+
+def _years_down(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    """Turn years that run across into rows."""
+    dated = {label: parts for label in table.columns if (parts := name_and_year(label))}
+    if len({year for _, year in dated.values()}) < 2:
+        return table
+    others = table.drop(columns=list(dated))
+    by_year: dict[int, dict[Hashable, str]] = {}
+    for label, (name, year) in dated.items():
+        if (name or "value") in by_year.setdefault(year, {}).values():
+            raise InputError(f"{source_of(table)} has more than one column for {year}. Keep one.")
+        by_year[year][label] = name or "value"
+    rows = [
+        pd.concat([others, table[list(names)].rename(columns=names)], axis=1).assign(year=year)
+        for year, names in by_year.items()
+    ]
+    long = pd.concat(rows)
+    long.attrs = table.attrs
+    return _renamed(long, {ours: name for ours, name in columns.items() if ours not in others})
+
+
+def _regions_down(sheet: pd.DataFrame, title: str, columns: Mapping[str, str]) -> pd.DataFrame:
+    """Turn the sheet of one variable, with years down and regions across, into rows."""
+    held = _our_names(sheet.columns, columns)
+    if list(held.values()) != ["year"] or not _our_names([title], columns):
+        return sheet
+    if _value_column(sheet) or guess_columns(sheet.columns, ["region"]):
+        return sheet
+    long = sheet.melt(list(held), var_name=columns.get("region", "region"), ignore_index=False)
+    long.attrs = sheet.attrs
+    return long
+
+
+def _without_units(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop a first row of units, which leaves every column of a frame as text."""
+    names = [name for name in LEVELS if name in table]
+    if len(table) < 2 or not any(isinstance(table[name].iloc[0], str) for name in names):
+        return table
+    top = pd.to_numeric(table[["year", *names]].iloc[0], errors="coerce")
+    if top.notna().any() or year_in(table["year"].iloc[0]):
+        return table
+    table = table.iloc[1:]
+    return table.assign(**{name: pd.to_numeric(table[name], errors="coerce") for name in names})
+
+
+def _whole_years(years: pd.Series) -> pd.Series:
+    """Return integers or, where some are no year, numbers that the caller will refuse."""
+    if not pd.api.types.is_numeric_dtype(years):
+        numbers = pd.to_numeric(years.astype(str), errors="coerce").astype(float)
+        years = numbers.where(numbers.notna(), years_in(years))
+    return years.astype("int64") if years.notna().all() and (years % 1 == 0).all() else years
+
+
+def _value_column(table: pd.DataFrame) -> Hashable | None:
+    return next((name for name in table.columns if column_key(name) in VALUE_COLUMNS), None)
+
+
+def _variables_across(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    """Give each variable a column, where they run down beside one column of values."""
+    value = _value_column(table)
+    if value is None or any(name in table for name in LEVELS if name != "population"):
+        return table
+    words = table.drop(columns=[*KEYS, value]).select_dtypes(exclude="number")
+
+    def likeness(name: Hashable) -> tuple[int, int, bool]:
+        labels = words[name].dropna().unique()[:1000]
+        ours, guessed = _our_names(labels, columns), guess_columns(labels, LEVELS)
+        return len(ours), len(guessed), column_key(name) in VARIABLE_COLUMNS
+
+    variable = max(words.columns, key=likeness, default=None)
+    if variable is None or likeness(variable) in ((0, 0, False), (0, 1, False)):
+        return table
+    keys = [*KEYS, variable]
+    if (blank := table[keys].isna().any(axis=1)).any():
+        raise InputError(
+            f"{source_of(table)} lacks a region, a year or a {variable} beside the value "
+            f"{table.loc[blank, value].iloc[0]}. Fill in every row, without merged cells."
+        )
+    _require_one_value(table, keys)
+    wide = table.set_index(keys)[value].unstack(variable).rename_axis(columns=None)
+    wide = _renamed(wide.set_axis(list(wide.columns), axis=1).infer_objects(), columns)
+    # What describes a region or a year stays, and what describes a variable, as its unit, goes.
+    rest = table.drop(columns=[variable, value]).groupby(list(KEYS))
+    steady = [name for name, count in rest.nunique().max().items() if count == 1]
+    return wide.join(rest.first()[[name for name in steady if name not in wide]]).reset_index()
+
+
+def _require_one_value(table: pd.DataFrame, keys: list[Hashable]) -> None:
+    if (repeated := table.duplicated(keys)).any():
+        first = " ".join(map(str, table.loc[repeated, keys].iloc[0]))
+        raise InputError(f"{source_of(table)} has more than one row for {first}. Keep one.")
