@@ -1,11 +1,12 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all, and never over what would be lost."""
 
 from __future__ import annotations
 
+import errno
 import hashlib
-import os
+import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from fiscalunion.errors import InputError
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which replaces it only if the block finishes."""
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    scratch = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex}.part")
     try:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
@@ -26,9 +27,9 @@ def staged(path: Path) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
+        remedy = "Free some space, or choose" if error.errno == errno.ENOSPC else "Choose"
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space, or choose "
-            "another place."
+            f"Cannot write {path}: {error.strerror or error}. {remedy} another place."
         ) from error
 
 
@@ -42,11 +43,36 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
 
 def require_writable_folder(folder: Path) -> None:
     """Refuse, before any long work, a folder that could be neither written to nor made."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"Cannot write into {folder}: {nearest} is a file. Name a folder.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write into {folder}: permission denied. Choose another place.")
+    try:
+        places = (folder, *folder.absolute().parents)
+        nearest = next(path for path in places if path.is_symlink() or path.exists())
+        if not nearest.is_dir():
+            what = "a file" if nearest.exists() else "a broken link"
+            raise InputError(f"Cannot write into {folder}: {nearest} is {what}. Name a folder.")
+        # Only a trial tells of a read-only or a full disk.
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise InputError(f"Cannot write into {folder}: {cause}. Choose another place.") from error
+
+
+def require_replaceable(path: Path, written: str | None, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to replace an input, or a file whose hash is not that which we had `written`."""
+    try:
+        if not path.exists():
+            return
+        if not path.is_file():
+            raise InputError(f"Cannot write {path}: it is not a plain file. Choose another --out.")
+        if any(other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(f"{path} is an input, and would be replaced. Choose another --out.")
+        if path.stat().st_size and sha256(path) != written:
+            raise InputError(
+                f"{path} would be replaced, but fiscalunion has no record of writing it as it is "
+                "now. Choose another --out, or move or delete the file."
+            )
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from error
 
 
 def sha256(path: Path) -> str:

@@ -8,6 +8,15 @@ import pytest
 ROOT = Path(__file__).parent.parent
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_state_folder(tmp_path_factory):
+    """Keep the record of written files out of the user's folders, and let faults show whole."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.setenv("FISCALUNION_DEBUG", "1")
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real agency files, which the repository does not hold."""

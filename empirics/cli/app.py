@@ -7,7 +7,6 @@ import gc
 import io
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -24,7 +23,9 @@ from empirics.cli.commands import (
     run,
     stabilisation,
 )
-from fiscalunion import FiscalUnionError, FiscalUnionWarning, __version__, show_progress
+from empirics.cli.destination import guard
+from empirics.cli.output import printed_warnings
+from fiscalunion import FiscalUnionError, __version__, show_progress
 
 _GROUPS = (run, stabilisation, files, federation, calibrate, ri, micro, lifecycle, agents)
 
@@ -44,16 +45,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    with warnings.catch_warnings(), show_progress():
-        warnings.simplefilter("default", FiscalUnionWarning)
-        warnings.showwarning = _print_warning
+    with printed_warnings(), show_progress():
         try:
             words = sys.argv[1:] if arguments is None else arguments
             names_command = any(not word.startswith("-") for word in words)
-            build_app(boxed_help=names_command)(args=arguments, prog_name="fiscalunion")
+            command = typer.main.get_command(build_app(boxed_help=names_command))
+            guard(command)
+            command(args=arguments, prog_name="fiscalunion")
         except FiscalUnionError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(error.exit_code)
+        except Exception as error:
+            if os.environ.get("FISCALUNION_DEBUG"):
+                raise
+            print(
+                f"Error: fiscalunion stopped on a fault that it did not foresee ({error!r}). "
+                "Please report it, with what the command prints when FISCALUNION_DEBUG=1 is set.",
+                file=sys.stderr,
+            )
+            sys.exit(1)
 
 
 def build_app(*, boxed_help: bool = True) -> typer.Typer:
@@ -87,7 +97,3 @@ def _root(
 
     Start with `fiscalunion run`, which studies a simulated union and writes a report.
     """
-
-
-def _print_warning(message: Warning | str, *where: object, **more: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)

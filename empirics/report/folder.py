@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
 
 from empirics.report.export import to_csv, to_json, to_latex
-from empirics.report.page import Page
 from fiscalunion import __version__
 from fiscalunion.errors import InputError, check_format
-from fiscalunion.files import sha256, write_files
+from fiscalunion.files import require_replaceable, require_writable_folder, sha256, write_files
 from fiscalunion.progress import step
 
+if TYPE_CHECKING:
+    from empirics.report.page import Page
+
 FORMAT_VERSION = 1
+PAGE, RESULTS = "report.html", "results.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +40,43 @@ def write_report(report: Report, out: str | Path) -> Path:
 
     `results.json` holds the results with the format's version, the package's version, the
     options, the seed and a hash of each input. Tables that an earlier report wrote into the
-    same folder, and this one does not, are removed, so that two studies never mix.
+    same folder, and this one does not, are removed, so that two studies never mix. No input is
+    replaced, and no file that a report did not write or that was changed since.
     """
-    out = Path(out)
+    out, inputs = Path(out), list(report.inputs)
     with step("Writing the report"):
-        files = {"report.html": report.page.to_html(), **report.extra_files}
+        files = {PAGE: report.page.to_html(), **report.extra_files}
         for table in report.page.tables:
             stem = _free_stem(table.title, files)
             files[f"{stem}.csv"] = to_csv(table.frame, index=True)
             files[f"{stem}.tex"] = to_latex(table)
-        files["results.json"] = to_json(
+        earlier = require_free(out, files, inputs)
+        kept = {path.resolve() for path in inputs}
+        stale = [
+            name
+            for name in earlier
+            if name.startswith("tables/")
+            and name not in files
+            and (out / name).resolve() not in kept
+        ]
+        written = {name: old for name, old in earlier.items() if name not in (*stale, RESULTS)}
+        written |= {name: hashlib.sha256(text.encode()).hexdigest() for name, text in files.items()}
+        files[RESULTS] = to_json(
             {
                 "format_version": FORMAT_VERSION,
                 "version": __version__,
                 "options": report.options,
                 "seed": report.seed,
-                "inputs": [{"file": path.name, "sha256": sha256(path)} for path in report.inputs],
+                "inputs": [{"file": path.name, "sha256": sha256(path)} for path in inputs],
                 "files": sorted(files),
                 **report.results,
+                "written": written,
             }
         )
-        stale = _earlier_tables(out) - {out / name for name in files}
         write_files({out / name: text for name, text in files.items()})
-        for path in stale:
-            path.unlink(missing_ok=True)
-    return out / "report.html"
+        for name in stale:
+            (out / name).unlink(missing_ok=True)
+    return out / PAGE
 
 
 def read_results(path: str | Path) -> dict[str, Any]:
@@ -77,25 +93,45 @@ def read_results(path: str | Path) -> dict[str, Any]:
         The results under the keys of the command's `--json`, beside `format_version`, the
         package's `version`, the `options`, the `seed`, and the `inputs` with their hashes.
     """
-    file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
     try:
         document = json.loads(file.read_bytes())
         version = int(document["format_version"])
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{file} is not a results.json that fiscalunion wrote.") from error
     check_format(version, FORMAT_VERSION, file)
     return dict(document)
+
+
+def _own_files(out: Path) -> dict[str, str]:
+    """Return, by name, the hash of each file in a folder that a report wrote and nobody changed."""
+    try:
+        document = read_results(out / RESULTS)
+    except InputError:
+        return {}
+    written, listed = document.get("written"), document.get("files")
+    if not isinstance(listed, list):
+        return {}
+    if not isinstance(written, dict):  # Reports of release 0.1.0 list their files without hashes.
+        written = dict.fromkeys(map(str, listed))
+    inside = (name for name in written if PurePosixPath(name).parent.as_posix() in (".", "tables"))
+    found = {name: sha256(out / name) for name in (*inside, RESULTS) if (out / name).is_file()}
+    return {name: now for name, now in found.items() if written.get(name) in (None, now)}
+
+
+def require_free(out: Path, names: Iterable[str], inputs: Iterable[Path]) -> dict[str, str]:
+    """Refuse a folder in which a report, with the files `names`, would destroy anything.
+
+    Returns the hashes of the files that earlier reports left there, by name.
+    """
+    require_writable_folder(out / "tables")
+    ours, inputs = _own_files(out), list(inputs)
+    for name in (RESULTS, PAGE, *names):
+        require_replaceable(out / name, ours.get(name), inputs)
+    return ours
 
 
 def _free_stem(title: str, taken: Mapping[str, str]) -> str:
     stem = "tables/" + (re.sub(r"[^a-z0-9]+", "-", title.lower())[:60].strip("-") or "table")
     repeats = sum(name.startswith(stem) and name.endswith(".csv") for name in taken)
     return f"{stem}-{repeats + 1}" if f"{stem}.csv" in taken else stem
-
-
-def _earlier_tables(out: Path) -> set[Path]:
-    try:
-        listed = read_results(out).get("files", [])
-    except InputError:
-        return set()
-    return {path for path in out.glob("tables/*") if f"tables/{path.name}" in listed}

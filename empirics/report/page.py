@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jinja2
@@ -167,6 +167,18 @@ class Page:
         """Every table on the page, in order."""
         blocks = (block for section in self.sections for block in section.blocks)
         return [block for block in blocks if isinstance(block, Table)]
+
+    def with_cautions(self, cautions: Sequence[str]) -> Page:
+        """Return the page, opening with those of `cautions` that it does not say anywhere."""
+        said = [self.answer, self.certainty, self.banner]
+        for block in (block for section in self.sections for block in section.blocks):
+            if isinstance(block, Bullets):
+                said += block.items
+            else:
+                said.append(block if isinstance(block, str) else block.note)
+        unsaid = [text for text in cautions if not any(text in other for other in said)]
+        first = [Section("Warnings", [Bullets(unsaid, caution=True)])] if unsaid else []
+        return replace(self, sections=[*first, *self.sections])
 
     def to_html(self) -> str:
         """Render the page. All text is escaped, and nothing is loaded from elsewhere."""

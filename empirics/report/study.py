@@ -87,12 +87,13 @@ def write_study(study: StudyResult | EuropeanStudy, out: str | Path = "results")
     pathlib.Path
         The page, to open in a browser.
     """
-    return write_report(
-        european_report(study) if isinstance(study, EuropeanStudy) else _report(study), out
-    )
+    return write_report(study_report(study), out)
 
 
-def _report(study: StudyResult) -> Report:
+def study_report(study: StudyResult | EuropeanStudy) -> Report:
+    """Return the report of the whole study, with its panels and its parameter file."""
+    if isinstance(study, EuropeanStudy):
+        return european_report(study)
     extra = {"panel.csv": to_csv(study.panel)}
     if study.counterfactual:
         extra |= _episode_files(study.counterfactual)
