@@ -82,6 +82,8 @@ _GROUPS = (
     ("EU", r"european union|europaische union|union europeenne"),
     ("EA", r"euro area|euroraum|zone euro"),
 )
+_WITHOUT = "(?:without|except|excluding|ohne|sans|sauf)"
+_BRITAIN = r"(?:the |le |das )?(?:uk|united kingdom|vereinigte\w* konigreich|royaume uni)"
 
 
 def us_state(label: object) -> str | None:
@@ -136,12 +138,20 @@ def _is_nuts(match: re.Match[str], written: str) -> bool:
 
 
 def _aggregate_code(key: str) -> str | None:
+    if re.fullmatch(rf"(?:{dict(_GROUPS)['EU']}) {_WITHOUT} {_BRITAIN}", key):
+        return "EU27_2020"
     for prefix, names in _GROUPS:
         if match := re.fullmatch(
             rf"(?:{names}) (?:(\d\d) (?:countries|lander|pays)|{prefix.lower()}\d).*", key
         ):
+            if match[1] == "27" and re.search(rf"{_WITHOUT} {_BRITAIN}", key):
+                return "EU27_2020"
+            if re.search(rf"\b{_WITHOUT}\b", key):
+                return None
             if match[1] == "27":
-                return "EU27_2007" if "2007" in key else "EU27_2020" if "2020" in key else "EU27"
+                # Until Britain left, Eurostat dated the union without it from 2019.
+                later = re.search("2019|2020", key)
+                return "EU27_2007" if "2007" in key else "EU27_2020" if later else "EU27"
             return prefix + (match[1] or "")
     return None
 

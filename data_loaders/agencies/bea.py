@@ -4,7 +4,8 @@ A regional table has a row for each area and line, and a column for each period.
 vintage and downloads of the interactive tables differ only in which columns stand before the
 periods. What a column does not say, the titles do.
 
-A saved reply of the API echoes the request, which holds the user's key and is not read.
+The API's rows may come as its JSON reply, or saved as a table. A reply echoes the request, which
+holds the user's key and is not read.
 """
 
 from __future__ import annotations
@@ -48,15 +49,18 @@ _RELEASE = re.compile(rf"last updated\W+({'|'.join(MONTHS)})\W+(\d\d?)\W+(\d{{4}
 _FOOTNOTE_MARK = re.compile(r"(?:\s*\*+|\s+\d+/)+$")
 _UNIT = re.compile(
     r"\(((?:(?:thousands|millions|billions|number) of|percent|index)(?:[^()]|\([^()]*\))*"
-    r"|dollars|persons|jobs)\)",
+    r"|(?:(?:constant|chained|current) (?:\d{4} )?)?dollars|persons|jobs)\)",
     re.IGNORECASE,
 )
 # Old tables state the unit of money once, and leave the others to be understood.
 _UNDERSTOOD = (
+    (r"\bindex(es)?\b|\bdeflator|price parit", "Index"),
+    (r"\bpercent", "Percent"),
     (r"per capita|average", "Dollars"),
     (r"population", "Number of persons"),
     (r"(?<![\w-])employment(?! (?:insurance|tax|benefit))", "Number of jobs"),
 )
+_TOTAL_OF_MONEY = re.compile(r"(Thousands|Millions|Billions) of .*dollars")
 
 
 # Regional tables
@@ -93,20 +97,21 @@ def _read_table(table: HeadedGrid) -> pd.DataFrame:
     periods = period_columns(table.names)
     if not periods:
         raise InputError(f"{table.grid.name} has no column of years. Get BEA's table again.")
-    body = _body(table, list(periods))
+    body, headings = _body(table, list(periods))
     labels = partial(column_labels, table, body)
     statistic = next((title for title in reversed(table.titles) if _stated_unit(title)), "")
     names = recode(labels("geoname"), _without_marks)
     descriptions = recode(labels("description", default=statistic), _without_marks)
     table_names = recode(labels(*_TABLE, default=_titled_name(table)), str.upper)
-    table_unit = next(filter(None, map(_stated_unit, [statistic, *descriptions[:1]])), "")
+    table_unit = _stated_unit(statistic) or _common_unit(descriptions, headings)
     by_row = {
         "region": combine(_area_code, labels("geofips"), names),
         "series": combine(
             lambda name, line: f"{name}-{line}".strip("-"), table_names, labels(*_LINE)
         ),
         "unit": combine(
-            lambda unit, text: unit or _line_unit(text, table_unit), labels("unit"), descriptions
+            lambda unit, text, heading: unit or _line_unit(text, heading, table_unit),
+            *(labels("unit"), descriptions, headings),
         ),
         "region_name": names,
         "description": descriptions,
@@ -116,19 +121,25 @@ def _read_table(table: HeadedGrid) -> pd.DataFrame:
     return melt(values, flags, by_row, {"period": list(periods.values())})
 
 
-def _body(table: HeadedGrid, periods: list[int]) -> CellGrid:
+def _body(table: HeadedGrid, periods: list[int]) -> tuple[CellGrid, pd.Categorical]:
+    """Return the rows of data, and the heading of each one's section."""
     body = data_rows(table.below, table.names, periods)
+    headings = categorical("", len(body))
     if (line := table.column(*_LINE)) is not None:
         # Interactive tables have rows that are only a heading for the lines below.
-        body = body.take((body.codes[:, line] > 0) | body.codes[:, periods].any(axis=1))
+        is_data = (body.codes[:, line] > 0) | body.codes[:, periods].any(axis=1)
+        if not is_data.all():
+            text = pd.Series(column_labels(table, body, "description"), dtype="str").mask(is_data)
+            carried = text.groupby(body.text(table.index("geofips"))).ffill().fillna("")
+            body, headings = body.take(is_data), categorical(carried[is_data].tolist())
     check_lengths(body, table.names, strict=True)
-    coded = body.matches(table.keys.index("geofips"), r"""["'= ]*\d{1,5}(?:"|[.,]0)?""")
+    coded = body.matches(table.index("geofips"), r"""["'= ]*\d{1,5}(?:"|[.,]0)?""")
     if not coded.all():
         raise InputError(
             f"{body.place(int(np.argmin(coded)))} has no FIPS code in column GeoFIPS. "
             "Fill it in, or remove the row."
         )
-    return body
+    return body, headings
 
 
 def _titled_name(table: HeadedGrid) -> str:
@@ -141,6 +152,7 @@ def _titled_name(table: HeadedGrid) -> str:
 
 _NEEDED = ("Code", "GeoFips", "TimePeriod", "DataValue")
 _FIELDS = (*_NEEDED, "GeoName", "CL_UNIT", "UNIT_MULT", "NoteRef", "Description")
+_SAVED_ROWS = has_columns(*_NEEDED)
 _SCALES = {"3": "Thousands", "6": "Millions", "9": "Billions"}
 
 
@@ -157,18 +169,34 @@ def _read_reply(content: Content) -> Iterator[pd.DataFrame]:
     results, rows = _results(content)
     cells = [["" if row.get(name) is None else str(row[name]) for name in _FIELDS] for row in rows]
     grid = build_grid(f"{content.source}, under Data", [rows_of(cells, range(1, len(rows) + 1))])
-    field = {name: grid.labels(position) for position, name in enumerate(_FIELDS)}
-    column = [_FIELDS.index("DataValue")]
+    yield _reply_frame(HeadedGrid(grid, -1, list(_FIELDS)), grid, str(results.get("Statistic", "")))
+
+
+def _describe_saved_rows(content: Content) -> About | None:
+    table = content.first_table(_SAVED_ROWS)
+    if table is None:
+        return None
+    code = table.below.row(0)[table.index("Code")] if len(table.below) else "BEA"
+    return About(code.partition("-")[0].upper())
+
+
+def _read_saved_rows(content: Content) -> Iterator[pd.DataFrame]:
+    for table in content.tables(_SAVED_ROWS):
+        yield _reply_frame(table, table.body([table.index("DataValue")]), "")
+
+
+def _reply_frame(table: HeadedGrid, grid: CellGrid, statistic: str) -> pd.DataFrame:
+    field = {name: column_labels(table, grid, name) for name in _FIELDS if name != "DataValue"}
+    column = [table.index("DataValue")]
     values = parse_numbers(grid, column, ["DataValue"], assume=".")
     marks = combine(_mark, marks_of_gaps(grid, column, values), field["NoteRef"])
     # The API writes a suppressed value as 0, with the mark among its notes.
     values[(values[:, 0] == 0) & (marks != "")] = float("nan")
     names = recode(field["GeoName"], _without_marks)
-    statistic = str(results.get("Statistic", ""))
-    yield pd.DataFrame(
+    return pd.DataFrame(
         {
             "region": combine(_area_code, field["GeoFips"], names),
-            "period": standard_periods(field["TimePeriod"], content.source),
+            "period": standard_periods(field["TimePeriod"], grid.name),
             "series": recode(field["Code"], str.upper),
             "value": values[:, 0],
             "unit": combine(_unit, field["CL_UNIT"], field["UNIT_MULT"]),
@@ -229,10 +257,27 @@ def _stated_unit(text: str) -> str:
     return f"Number of {unit.lower()}" if unit in ("Persons", "Jobs") else unit
 
 
-def _line_unit(description: str, table_unit: str) -> str:
+def _line_unit(description: str, heading: str, table_unit: str) -> str:
     """Return the unit of a line in a table that has no column of units."""
-    understood = (u for pattern, u in _UNDERSTOOD if re.search(pattern, description, re.IGNORECASE))
-    return _stated_unit(description) or next(understood, table_unit)
+    own, section = _understood_unit(description), _stated_unit(heading)
+    # A line per head may stand among totals, and takes no thousands from them.
+    if section and not (own and _TOTAL_OF_MONEY.fullmatch(section)) and own in ("", "Dollars"):
+        own = section
+    if not own and (implied := _understood_unit(heading)) in ("Index", "Percent", "Dollars"):
+        own = implied
+    return _stated_unit(description) or own or table_unit
+
+
+def _understood_unit(text: str) -> str:
+    return next((unit for words, unit in _UNDERSTOOD if re.search(words, text, re.IGNORECASE)), "")
+
+
+def _common_unit(descriptions: pd.Categorical, headings: pd.Categorical) -> str:
+    """Return the first line's unit, unless the table counts its money in more than one way."""
+    stated = {_stated_unit(text) for text in (*descriptions.categories, *headings.categories)}
+    if sum(bool(_TOTAL_OF_MONEY.fullmatch(unit)) for unit in stated) > 1:
+        return ""
+    return next(filter(None, map(_stated_unit, [*descriptions[:1], *headings[:1]])), "")
 
 
 def _release_date(notes: str) -> datetime.date | None:
@@ -247,6 +292,7 @@ def _release_date(notes: str) -> datetime.date | None:
 
 
 LAYOUTS = (
+    Layout("BEA", "API rows as a table", _describe_saved_rows, _read_saved_rows),
     Layout("BEA", "regional table", _describe_table, _read_tables),
     Layout("BEA", "API reply", _describe_reply, _read_reply),
 )

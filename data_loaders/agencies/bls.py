@@ -75,7 +75,7 @@ def _describe_sheet(content: Content) -> About | None:
 
 def _read_sheets(content: Content) -> Iterator[pd.DataFrame]:
     for table in content.tables(_HEADER):
-        area = table.keys.index("state_and_area")
+        area = table.index("state_and_area")
         year, first = area + 1, area + 2 + _is_monthly(table)
         names = [*table.names[:first], *_UNITS]
         if table.grid.width < len(names):

@@ -47,6 +47,8 @@ from data_loaders.agencies.layout import (
     HeaderTest,
     Layout,
     has_columns,
+    letters,
+    period_columns,
     read_period,
     span,
 )
@@ -125,6 +127,8 @@ def _flag_code(text: str, labels: dict[str, str]) -> str:
 # Datasets on trade, cities and transport call their area something else than geo.
 _AREAS = ("geo", "reporter", "declarant", "cities", "metroreg", "rep_mar", "rep_airp")
 _CODE = re.compile(r"[A-Za-z0-9_-]+")
+# What pandas and R call a column of row numbers that was saved without a name.
+_ROW_NUMBERS = re.compile(r"Unnamed(: \d+)?|X|\.\.\.1")
 _DOWNLOAD_SUFFIX = re.compile(r"__custom.*|_\d+_data|(_page)?_(linear|tabular|spreadsheet).*|_en$")
 
 
@@ -149,6 +153,8 @@ def _observations(cells: pd.DataFrame, name: object) -> pd.DataFrame:
     frequency = labels.pop("freq", empty)
     if not all(0 < len(code) < 3 for code in frequency.categories):
         frequency = recode(periods, lambda period: (read_period(period) or "??")[1])
+    elif any(len(period) == len("2019-01-01") for period in periods.categories):
+        periods = combine(_period_from_day, periods, frequency)
     others = dict(sorted(labels.items()))
     if others:
         series = combine(lambda *codes: ".".join(codes), *others.values())
@@ -157,6 +163,14 @@ def _observations(cells: pd.DataFrame, name: object) -> pd.DataFrame:
     standard = (regions, periods, series, cells["value"], unit, cells["flag"])
     extra = {"geo_level": recode(regions, area_level), "freq": recode(frequency, str.upper)}
     return pd.DataFrame(dict(zip(COLUMNS, standard, strict=True)) | extra | others, copy=False)
+
+
+def _period_from_day(period: str, frequency: str) -> str:
+    """Return the year, quarter or month that R writes as its first day."""
+    if not (day := re.fullmatch(r"(\d{4})-(\d\d)-01", period)):
+        return period
+    quarter = f"{day[1]}-Q{(int(day[2]) + 2) // 3}"
+    return {"A": day[1], "Q": quarter, "M": period[:7]}.get(frequency.upper(), period)
 
 
 def _codes_of(labels: pd.Categorical) -> pd.Categorical:
@@ -191,8 +205,29 @@ def _update_date(text: str) -> datetime.date | None:
 _CORNER = re.compile(r"[\w, ]+\\\s*\w+")
 
 
-def _is_tsv_header(row: list[str]) -> bool:
-    return any("\\" in cell and "time" in cell.lower() and _CORNER.fullmatch(cell) for cell in row)
+def _with_corner(row: list[str]) -> list[str] | None:
+    r"""Return a header with its `geo\time` as Eurostat writes it, or None for any other row.
+
+    Users shorten that name to `geo`, and R turns its commas and its backslash into points.
+    """
+    if any("\\" in cell and "time" in cell.lower() and _CORNER.fullmatch(cell) for cell in row):
+        return row
+    if not any("geo" in cell.lower() for cell in row) or not (periods := period_columns(row)):
+        return None
+    named = [j for j, cell in enumerate(row) if cell and j not in periods]
+    if not named or named[-1] > min(periods):
+        return None
+    corner = re.sub(r"(?i)[\W_]+time(_period)?$", "", row[named[-1]]).replace(".", ",")
+    down = ",".join([*row[: named[-1]], corner]).lower().split(",")
+    if "geo" not in down or not _CORNER.fullmatch(corner := rf"{corner}\time"):
+        return None
+    return [*row[: named[-1]], corner, *row[named[-1] + 1 :]]
+
+
+def _tsv_tables(content: Content) -> Iterator[HeadedGrid]:
+    for table in content.tables(lambda row: _with_corner(row) is not None):
+        names = ["" if _ROW_NUMBERS.fullmatch(name) else name for name in table.names]
+        yield HeadedGrid(table.grid, table.position, _with_corner(names) or table.names)
 
 
 def _tsv_dimensions(table: HeadedGrid) -> tuple[list[int], list[str], str]:
@@ -207,7 +242,7 @@ def _tsv_dimensions(table: HeadedGrid) -> tuple[list[int], list[str], str]:
 
 
 def _describe_tsv(content: Content) -> About | None:
-    table = content.first_table(_is_tsv_header)
+    table = next(_tsv_tables(content), None)
     if table is None:
         return None
     _, down, across = _tsv_dimensions(table)
@@ -216,7 +251,7 @@ def _describe_tsv(content: Content) -> About | None:
 
 
 def _read_tsv(content: Content) -> Iterator[pd.DataFrame]:
-    for table in content.tables(_is_tsv_header):
+    for table in _tsv_tables(content):
         keys, down, across = _tsv_dimensions(table)
         columns = [j for j, name in enumerate(table.names) if name and j not in keys]
         names = [table.names[j] for j in columns]
@@ -241,9 +276,10 @@ def _tsv_codes(body: CellGrid, keys: list[int], names: list[str]) -> dict[str, p
 # A row for each observation
 
 
-_VALUE = ("obs_value", "value")
+_VALUE = ("obs_value", "value", "values")
 _TIME = ("time_period", "time")
 _STATUS_COLUMNS = ("obs_flag", "obs_status", "flag_and_footnotes", "flags")
+_RESPELT = {letters(key): key for key in (*_VALUE, *_TIME, *_STATUS_COLUMNS)}
 _NOT_DIMENSIONS = {
     *("dataflow", "last_update", "structure", "structure_id", "structure_name", "action"),
     *("conf_status", *_VALUE, *_STATUS_COLUMNS),
@@ -272,10 +308,17 @@ def _is_sdmx(row: list[str]) -> bool:
     return has_columns("time_period", "obs_value")([cell.partition(":")[0] for cell in row])
 
 
+def _is_saved_rows(row: list[str]) -> bool:
+    """Know the rows that a client in R or Python has saved, under its own mix of the names."""
+    keys = set(map(column_key, row)) if any(cell.lower() == "geo" for cell in row) else set()
+    return bool(keys & {*_TIME} and keys & {*_VALUE})
+
+
 def _linear_tables(content: Content, is_header: HeaderTest) -> Iterator[HeadedGrid]:
     for table in content.tables(is_header):
         # A labelled header of SDMX-CSV may read "geo: Geopolitical entity".
-        yield HeadedGrid(table.grid, table.position, [n.partition(":")[0] for n in table.names])
+        names = ["" if _ROW_NUMBERS.fullmatch(n) else n.partition(":")[0] for n in table.names]
+        yield HeadedGrid(table.grid, table.position, [_RESPELT.get(letters(n), n) for n in names])
 
 
 def _linear_dimensions(table: HeadedGrid) -> dict[str, int]:
@@ -521,6 +564,7 @@ LAYOUTS = (
     Layout("Eurostat", "TSV", _describe_tsv, _read_tsv),
     _linear_layout("SDMX-CSV", _is_sdmx),
     _linear_layout("Data Explorer CSV", _IS_EXPLORER),
+    _linear_layout("API rows as a table", _is_saved_rows),
     Layout("Eurostat", "JSON-stat", _describe_cube, _read_cube),
     Layout("Eurostat", "Data Browser workbook", _describe_workbook, _read_workbook),
 )

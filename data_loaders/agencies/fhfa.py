@@ -41,16 +41,16 @@ def _describe(content: Content) -> About | None:
     above = [cell.lower() for cell in table.grid.row(table.position - 1) if cell]
     if table.position and len(above) == 4 and not re.search("index|hpi|price", above[3]):
         return None
+    if table.position and any(re.fullmatch(r"index\W?_?n?sa", name) for name in above):
+        return None  # The purchase-only index, with a column missing.
     return About(ALL_TRANSACTIONS, "Q")
 
 
 def _read(content: Content) -> Iterator[pd.DataFrame]:
     purchases = list(content.tables(_PURCHASE_HEADER))
     for table in purchases:
-        keys = [table.keys.index(key) for key in ("state", "yr", "qtr")]
-        series = {
-            f"{PURCHASE_ONLY}_{s.upper()}": table.keys.index(f"index_{s}") for s in ("nsa", "sa")
-        }
+        keys = [table.index(key) for key in ("state", "yr", "qtr")]
+        series = {f"{PURCHASE_ONLY}_{s.upper()}": table.index(f"index_{s}") for s in ("nsa", "sa")}
         yield _frame(table, keys, series, table.column("warning"))
     for table in () if purchases else content.tables(_is_first_row):
         first = next(position for position, cell in enumerate(table.names) if cell)

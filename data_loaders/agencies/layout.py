@@ -115,7 +115,12 @@ class HeadedGrid:
 
     def column(self, *keys: str) -> int | None:
         """Return the position of the first of these columns that is there."""
-        return next((self.keys.index(key) for key in keys if key in self.keys), None)
+        own = [letters(key) for key in self.keys]
+        return next((own.index(key) for key in map(letters, keys) if key in own), None)
+
+    def index(self, key: str) -> int:
+        """Return the position of a column that the header was tested for."""
+        return [letters(own) for own in self.keys].index(letters(key))
 
 
 @dataclass(frozen=True)
@@ -128,12 +133,18 @@ class Layout:
     read: Callable[[Content], Iterable[pd.DataFrame]]
 
 
+def letters(name: str) -> str:
+    """Return a name in which GeoFIPS, Geo FIPS and geo_fips meet."""
+    return column_key(name).replace("_", "")
+
+
 def has_columns(*keys: str) -> HeaderTest:
-    """Return a test for a header with all these names, in any order and letter case."""
-    initials = {key[0] for key in keys}
+    """Return a test for a header with all these names, in any order, letter case and spacing."""
+    wanted = set(map(letters, keys))
+    initials = {key[0] for key in wanted}
 
     def test(row: list[str]) -> bool:
-        return set(keys) <= {column_key(cell) for cell in row if cell[:1].lower() in initials}
+        return wanted <= {letters(cell) for cell in row if cell[:1].lower() in initials}
 
     return test
 

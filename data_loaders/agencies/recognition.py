@@ -13,11 +13,11 @@ import pandas as pd
 
 from data_loaders.agencies import bds, bea, bls, eurostat, fed, fhfa
 from data_loaders.agencies.frame import as_text, join
-from data_loaders.agencies.layout import About, Content, Layout, span
+from data_loaders.agencies.layout import About, Content, Layout, letters, span
 from data_loaders.agencies.replies import read_reply
 from data_loaders.tables.grid import column_key
 from data_loaders.tables.source import Source
-from fiscalunion.errors import InputError
+from fiscalunion.errors import InputError, list_some
 
 # FHFA comes last, because its files have no header to be sure of.
 LAYOUTS = (*bea.LAYOUTS, *eurostat.LAYOUTS, *bls.LAYOUTS, *fed.LAYOUTS, *bds.LAYOUTS, *fhfa.LAYOUTS)
@@ -31,6 +31,34 @@ _BY_COLUMNS = (
     (({"region", "period", "series", "value"},), "is tidy already. Load the agency's own file"),
     (({"region", "year"},), "looks like a panel. Give it to `fiscalunion run --panel`"),
     (({"code", "label"},), "is a code list, with labels but no data. Load a dataset"),
+)
+# A layout, the columns that it needs, and names that few other files have.
+_NEARLY = (
+    (
+        "rows of BEA's API",
+        ("Code", "GeoFips", "TimePeriod", "DataValue"),
+        ("DataValue", "CL_UNIT", "UNIT_MULT"),
+    ),
+    ("a regional table of BEA", ("GeoFIPS", "GeoName"), ("GeoFIPS", "GeoName", "LineCode")),
+    (
+        "Eurostat's SDMX-CSV",
+        ("TIME_PERIOD", "OBS_VALUE"),
+        ("OBS_VALUE", "OBS_FLAG", "DATAFLOW", "STRUCTURE_ID"),
+    ),
+    ("a CSV file of Eurostat's Data Explorer", ("TIME", "GEO", "Value"), ("Flag and Footnotes",)),
+    ("BLS's workbook of states", ("FIPS Code", "State and area"), ("State and area",)),
+    (
+        "FHFA's purchase-only index",
+        ("state", "yr", "qtr", "index_nsa", "index_sa"),
+        ("index_nsa", "index_sa"),
+    ),
+    (
+        "the Business Dynamics Statistics",
+        ("year", "estabs", "estabs_entry"),
+        ("estabs", "estabs_entry", "job_creation_births", "firmdeath_firms"),
+    ),
+    ("a table of the Federal Reserve's Z.1", ("date",), (fed.NET_WORTH,)),
+    ("a table of Eurostat", ("geo",), ("freq", "na_item", "nace_r2", "s_adj")),
 )
 _BY_OPENING = (
     (
@@ -179,4 +207,19 @@ def _what_else(content: Content) -> str:
         if any(sign <= header for sign in signs):
             return verdict
     verdicts = (verdict for start, verdict in _BY_OPENING if re.match(start, content.opening))
-    return next(verdicts, _UNKNOWN)
+    return next(verdicts, None) or _what_it_lacks(rows) or _UNKNOWN
+
+
+def _what_it_lacks(rows: list[list[str]]) -> str | None:
+    """Name the known layout that a header comes close to, and the columns that it would need."""
+    for row in rows:
+        names = {letters(name) for cell in row for name in cell.split(",")}
+        for layout, needed, signs in _NEARLY:
+            absent = [name for name in needed if letters(name) not in names]
+            if absent and any(letters(sign) in names for sign in signs):
+                return (
+                    f"looks like {layout}, but has no column {list_some(absent)}. Its columns are "
+                    f"{list_some((cell[:40] for cell in row if cell), 8)}. Restore the agency's "
+                    "header, or get the file again"
+                )
+    return None

@@ -51,3 +51,17 @@ def test_european_areas(label, code):
 )
 def test_levels(level, codes):
     assert {area_level(code) for code in codes} == {level}
+
+
+@pytest.mark.parametrize(
+    ("label", "code"),
+    [
+        ("European Union - 27 countries (from 2019)", "EU27_2020"),
+        ("Europäische Union - 27 Länder (ab 2019)", "EU27_2020"),
+        ("European Union (without United Kingdom)", "EU27_2020"),
+        ("European Union - 27 countries (2007-2013)", "EU27_2007"),
+        ("European Union - 27 countries (from 2020) except reporting country", None),
+    ],
+)
+def test_unions_of_27_are_told_apart(label, code):
+    assert european_area(label) == code

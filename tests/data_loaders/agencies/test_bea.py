@@ -134,3 +134,75 @@ def test_replies_without_data(tmp_path):
         load(bea_reply(tmp_path / "r", {"Error": [error]}))
     with pytest.raises(InputError, match="no regional data"):
         load(bea_reply(tmp_path / "r", {"Dataset": []}))
+
+
+def interactive(*lines, areas=(("01000", "Alabama"),)):
+    rows = [["GeoFips", "GeoName", "LineCode", "Description", "2022"]]
+    rows += [[*area, line, text, line and 5] for area in areas for line, text in lines]
+    return "SASUMMARY State annual summary statistics\n" + delimited(rows)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [
+            ("", "Real dollar statistics", None),
+            (
+                1,
+                "Real GDP (millions of chained 2017 dollars) 1",
+                "Millions of chained 2017 dollars",
+            ),
+            ("", "Current dollar statistics (millions of dollars)", None),
+            (4, "Gross domestic product (GDP)", "Millions of dollars"),
+            (5, "Personal income", "Millions of dollars"),
+            ("", "Real per capita dollar statistics (constant 2017 dollars)", None),
+            (8, "Real per capita personal income 4", "Constant 2017 dollars"),
+            ("", "Price indexes", None),
+            (13, "Regional price parities (RPPs) 9", "Index"),
+            (14, "Rents", "Index"),
+            ("", "Other", None),
+            (20, "Anything else", ""),
+        ],
+        [
+            (1, "Personal income", ""),
+            ("", "Earnings (thousands of dollars)", None),
+            (2, "Wages", "Thousands of dollars"),
+            (3, "Average earnings per job", "Dollars"),
+            (4, "Population", "Number of persons"),
+            ("", "Employment (number of jobs)", None),
+            (5, "Farm", "Number of jobs"),
+            ("", "Output (billions of dollars)", None),
+            (6, "Farm", "Billions of dollars"),
+        ],
+        [
+            ("", "Income by place of residence", None),
+            (10, "Personal income (millions of dollars)", "Millions of dollars"),
+            ("", "Derivation of personal income", None),
+            (36, "Less: Contributions", "Millions of dollars"),
+        ],
+    ],
+)
+def test_units_come_from_the_headings_of_sections(tmp_path, lines):
+    areas = (("01000", "Alabama"), ("48000", "Texas"))
+    frame = load(write(tmp_path / "t", interactive(*(line[:2] for line in lines), areas=areas)))
+    assert frame["unit"].tolist() == 2 * [unit for line, _, unit in lines if line]
+
+
+def test_a_header_may_be_respaced(bulk, tmp_path):
+    text = bulk.read_text().replace("GeoFIPS,GeoName", "Geo FIPS,geo_name")
+    text = text.replace("LineCode", "Line code").replace("TableName", "table.name")
+    pd.testing.assert_frame_equal(load(write(tmp_path / "t", text)), load(bulk))
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False, "sep": ";"}])
+def test_api_rows_saved_as_a_table_give_the_replys_frame(tmp_path, options):
+    row = {"Code": "SAINC1-1", "GeoFips": "01000", "GeoName": "Alabama"}
+    row |= {"CL_UNIT": "dollars", "UNIT_MULT": "6"}
+    data = [
+        row | {"TimePeriod": "2017", "DataValue": "197,964"},
+        row | {"TimePeriod": "2018", "DataValue": "0", "NoteRef": "(D)"},
+    ]
+    pd.DataFrame(data).to_csv(tmp_path / "rows.csv", **options)
+    frame = load(tmp_path / "rows.csv")
+    pd.testing.assert_frame_equal(frame, load(bea_reply(tmp_path / "r", {"Data": data})))
+    assert (frame["value"][0], frame.attrs["table"]) == (197964, "SAINC1")

@@ -226,3 +226,34 @@ def test_flags_written_as_labels():
 )
 def test_periods(period, spellings):
     assert {read_period(text) for text in spellings} == {period}
+
+
+@pytest.mark.parametrize(
+    ("header", "start", "separator"),
+    [
+        ("freq,unit,geo,2019,2020", "", ","),
+        ("freq,unit,geo/TIME_PERIOD;2019;2020", "", ";"),
+        ("freq.unit.geo.TIME_PERIOD\tX2019\tX2020", "", "\t"),
+        ("Unnamed: 0,Freq,Unit,GEO,2019,2020", "7,", ","),
+    ],
+)
+def test_an_edited_header_gives_the_same_frame(tmp_path, header, start, separator):
+    original = "freq,unit,geo\\TIME_PERIOD\t2019\t2020\nA,EUR_HAB,AL\t: \t4700 p\n"
+    edited = f"{header}\n{start}A,EUR_HAB,AL{separator}:{separator}4700p\n"
+    frame = load(write(tmp_path / "edited", edited))
+    assert frame.iloc[1, :6].tolist() == ["AL", "2020", "EUR_HAB", 4700, "EUR_HAB", "p"]
+    pd.testing.assert_frame_equal(frame, load(write(tmp_path / "original", original)))
+
+
+@pytest.mark.parametrize(
+    ("text", "period"),
+    [
+        ('"","freq","unit","geo","TIME_PERIOD","values"\n"1","A","PC","AT",2019-01-01,1.5', "2019"),
+        ("X,freq,unit,geo,time,values\n1,Q,PC,AT,2019-10-01,1.5", "2019-Q4"),
+        ("freq,unit,geo,TimePeriod,ObsValue\nM,PC,AT,2019-10,1.5", "2019-10"),
+        ("freq,unit,geo,time,values\nD,PC,AT,2019-10-01,1.5", "2019-10-01"),
+    ],
+)
+def test_rows_that_a_client_saved(tmp_path, text, period):
+    frame = load(write(tmp_path / "rows", text))
+    assert frame.iloc[0, :6].tolist() == ["AT", period, "PC", 1.5, "PC", ""]
