@@ -20,7 +20,7 @@ from pandas.util import hash_array
 
 from data_loaders.microdata.codes import Records, span
 from data_loaders.microdata.files import PathLike, Paths, SurveyFile, survey_files
-from data_loaders.regions import US_STATES
+from data_loaders.regions import US_STATES, us_state
 from fiscalunion.errors import InputError, list_some, warn
 from fiscalunion.numerics import Array, IntArray
 from fiscalunion.progress import track
@@ -153,12 +153,16 @@ class _PersonStream:
     ) -> Iterator[pd.DataFrame]:
         replicates = _replicate_weights(file, coding) if self.with_replicates else []
         serial, number = coding.person
-        wanted = [*replicates, *coding.variables, "year", *_FACTOR_NAMES, number]
-        if "st" in file.names and "state" in wanted:
-            wanted.remove("state")
-        numbers = [name for name in wanted if name in file.names]
+        wanted = [*replicates, *coding.variables, "year", "sample", *_FACTOR_NAMES, number]
+        texts = [name for name in (serial, "rectype") if name in file.names]
+        if "st" in file.names and "state" in file.names:
+            texts.append("state")  # It may hold names that the user has added.
+        if coding is _CENSUS:
+            wanted.remove("sample")
+        numbers = [name for name in wanted if name in file.names and name not in texts]
         finder, years, has_business = _YearFinder(file, self.year), set(), False
-        for frame in file.batches(numbers, [serial] if serial in file.names else []):
+        frames = file.batches(numbers, texts)
+        for frame in _person_records(file, frames, serial) if "rectype" in texts else frames:
             records = Records(file, frame)
             year = finder.years(records)
             weight = records.within(coding.weight, 0, np.inf)
@@ -175,6 +179,33 @@ class _PersonStream:
             warn(f"Business income is empty throughout {file}, so earnings are wages alone.")
         if coding is _IPUMS:
             _check_ipums_weeks(file, years)
+
+
+def _person_records(
+    file: SurveyFile, frames: Iterable[pd.DataFrame], serial: str
+) -> Iterator[pd.DataFrame]:
+    """Yield the persons of a hierarchical extract, with what their household's record holds."""
+    last, found = None, False
+    for batch in frames:
+        frame = batch if last is None else pd.concat([last, batch])
+        is_household = frame["rectype"].str.upper().str.startswith("H").to_numpy(bool)
+        if is_household.any():
+            last = frame[is_household].tail(1)
+            place = np.maximum.accumulate(np.where(is_household, np.arange(len(frame)), -1))
+            above = frame.iloc[place].set_axis(frame.index)
+            strays = (place < 0) | (serial in frame and frame[serial] != above[serial])
+            if (wrong := np.asarray(strays)).any():
+                raise file.wrong_value(
+                    frame.index[np.argmax(wrong)],
+                    "this person does not follow their household's record",
+                    "Keep the extract in its order, or ask IPUMS for a rectangular one.",
+                )
+            frame = frame.fillna(above)[~is_household]
+        if len(frame):
+            found = True
+            yield frame
+    if not found:
+        raise InputError(f"{file} has households but no persons. Extract the person records too.")
 
 
 def _replicate_weights(file: SurveyFile, coding: _AcsCoding) -> list[str]:
@@ -215,6 +246,8 @@ def _coding(file: SurveyFile) -> _AcsCoding:
         raise InputError(
             f"{file} has no variable {list_some(absent, 10)}, which the wage index needs. "
             "Download or extract it again with these included."
+            + " For a file of one state, add ST with its FIPS code."
+            * ("ST or STATE" in absent)
         )
     if "multyear" in file.names:
         raise InputError(f"{file} has MULTYEAR, so it pools years. Extract 1-year samples only.")
@@ -241,6 +274,8 @@ def _check_ipums_weeks(file: SurveyFile, years: set[int]) -> None:
 # From this year SCHL has 24 codes in place of 16, and WKW holds brackets in place of weeks.
 _NEW_CODES_YEAR = 2008
 _FIRST_WEEKS_YEAR = 2019
+# From this year IPUMS's samples YYYY03 to YYYY06 pool three or five years.
+_FIRST_POOLED_YEAR = 2007
 
 _REGIONS = {state.code: [state.fips] for state in US_STATES.values()} | {"PR": [72]}
 # Midpoints of 50-52, 48-49, 40-47, 27-39, 14-26 and 1-13 weeks.
@@ -271,12 +306,11 @@ class _AcsCoding:
 def _from_census(records: Records, year: IntArray) -> dict[str, object]:
     # Where the files leave a blank, the API sends one less than the lowest code.
     old = year < _NEW_CODES_YEAR
-    state = records.file.first("st", "state")
     wages = records.within("wagp", 0, np.inf, blank=[-1])
     business = records.numbers("semp", blank=[-10001])
     business[np.isnan(wages)] = np.nan
     return {
-        "region": records.labels(state, _REGIONS),
+        "region": _census_regions(records),
         "age": records.within("agep", 0, 135),
         "employed": np.isin(records.within("esr", 0, 6), (1, 2, 4, 5)),
         "hours": records.within("wkhp", 1, 99, blank=[0]),
@@ -287,6 +321,17 @@ def _from_census(records: Records, year: IntArray) -> dict[str, object]:
         "citizenship": records.labels("cit", _groups(CITIZENSHIP, ([1, 2], [3], [4], [5]))),
         "race": records.labels("rac1p", _groups(RACE, ([1], [2], [3, 4, 5], [6, 7], [8, 9]))),
     }
+
+
+def _census_regions(records: Records) -> pd.Categorical:
+    """Return the states. ST became STATE in 2023, so years that were stacked have both."""
+    regions = records.labels(records.file.first("st", "state"), _REGIONS)
+    if "st" in records.frame and "state" in records.frame and (gaps := regions.isna()).any():
+        labels = records.frame["state"][gaps]
+        numbers = {name: US_STATES[c].fips for name in labels.unique() if (c := us_state(name))}
+        codes = labels.map(numbers).astype(float).fillna(pd.to_numeric(labels, errors="coerce"))
+        regions[gaps] = Records(records.file, codes.to_frame("state")).labels("state", _REGIONS)
+    return regions
 
 
 def _census_weeks(records: Records, old: np.ndarray) -> Array:
@@ -310,6 +355,8 @@ def _census_education(records: Records, old: np.ndarray) -> pd.Categorical:
 
 
 def _from_ipums(records: Records, year: IntArray) -> dict[str, object]:
+    pooled = (year >= _FIRST_POOLED_YEAR) & np.isin(records.numbers("sample") % 100, span(3, 6))
+    records.refuse(pooled, "sample", "which pools years", "Extract 1-year samples only.")
     weeks = records.within("wkswork1", 1, 52, blank=[0])
     bracket = records.within("wkswork2", 1, 6, blank=[0])
     brackets = _BRACKETS[np.nan_to_num(7 - bracket).astype(int)]  # IPUMS counts the other way.
@@ -387,35 +434,44 @@ class _YearFinder:
         self._file, self._given = file, year
         self._factors: set[int] = set()
         self._dated: set[int] = set()
+        self._stated: dict[int, int] = {}
+        self._stacked = True
         self._year: int | None = None
 
     def years(self, records: Records) -> IntArray:
         """Return the year of each record."""
+        by_serial = _serial_years(records.frame)
         if "year" in records.frame:
             years = records.filled("year", _FIRST_YEAR, _LAST_YEAR)
+            for stated, shown in pd.DataFrame({0: years, 1: by_serial}).drop_duplicates().values:
+                if shown and self._stated.setdefault(stated, shown) != shown:
+                    raise self._pooled({self._stated[stated], shown})
             self._check_given(set(np.unique(years).tolist()))
             return years
-        self._note_content(records.frame)
+        # The API writes the decimal point that the files imply.
+        factors = np.fmax(*(records.numbers(name) for name in _FACTOR_NAMES))
+        factors = np.round(np.where(factors < 10, factors * 1e6, factors))
+        by_factor = pd.Series(factors).map(_YEAR_OF_FACTOR).fillna(0).to_numpy(np.int64)
+        self._factors |= set(map(int, pd.unique(factors[~np.isnan(factors)])))
+        self._dated |= {*pd.unique(by_factor).tolist(), *pd.unique(by_serial).tolist()} - {0}
+        # Stacked years keep their own factors. A pooled file restates all but its last.
+        self._stacked &= bool(
+            np.all((by_factor > 0) & ((by_serial == 0) | (by_serial == by_factor)))
+        )
+        if len(self._dated) > 1 or len(self._factors) > 1:
+            if not self._stacked:
+                raise self._pooled(self._dated | self._factors)
+            self._check_given(self._dated)
+            return np.asarray(by_factor)
         self._year = self._year or self._choose()
         return np.full(len(records), self._year)
 
-    def _note_content(self, frame: pd.DataFrame) -> None:
-        if factor_name := self._file.first(*_FACTOR_NAMES):
-            factors = frame[factor_name].dropna().unique()
-            # The API writes the decimal point that the files imply.
-            self._factors |= {round(f * 1e6 if f < 10 else f) for f in factors}
-            self._dated |= {_YEAR_OF_FACTOR[f] for f in self._factors if f in _YEAR_OF_FACTOR}
-        if "serialno" in frame:
-            serials = frame["serialno"]
-            starts = serials[serials.str.fullmatch(_DATED_SERIAL)].str[:4].unique()
-            self._dated |= set(map(int, starts))
-        if len(self._dated) > 1 or len(self._factors) > 1:
-            raise InputError(
-                f"{self._file} seems to hold several years: its serial numbers or income factors "
-                f"show {list_some(sorted(self._dated | self._factors))}. Use "
-                "1-year files, not 3- or 5-year ones. If you joined 1-year files, add a "
-                "column YEAR."
-            )
+    def _pooled(self, signs: set[int]) -> InputError:
+        return InputError(
+            f"{self._file} seems to hold several years: its serial numbers or income factors "
+            f"show {list_some(sorted(signs))}. Use 1-year files, not 3- or 5-year ones. If you "
+            "joined 1-year files, give each record its own year in a column YEAR."
+        )
 
     def _choose(self) -> int:
         source = self._file.source
@@ -442,6 +498,15 @@ class _YearFinder:
                 f"{self._file} holds {list_some(sorted(years))}, but --year says {self._given}. "
                 "Leave --year out: it is for files that do not show their year."
             )
+
+
+def _serial_years(frame: pd.DataFrame) -> IntArray:
+    """Return the year with which each serial number begins, or 0."""
+    if "serialno" not in frame:
+        return np.zeros(len(frame), np.int64)
+    serials = frame["serialno"]
+    codes, starts = pd.factorize(serials.str[:4].where(serials.str.fullmatch(_DATED_SERIAL), "0"))
+    return np.asarray(starts.astype(np.int64))[codes]
 
 
 def _year_in(name: str) -> int | None:

@@ -1,8 +1,8 @@
 """Which of a user's files hold survey records, and how each is read.
 
 A file is a table, fixed width with a layout, or a reply of the Census API. A reply is a JSON list
-of rows, or CSV, with the header first. It differs from other tables in that N stands for an empty
-cell, and in that a variable by which the query filtered appears twice.
+of rows, or CSV, with the header first. It differs from other tables in that a variable by which
+the query filtered appears twice. In any of them, the Census Bureau's N, b, bb and so on are empty.
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ import json
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -29,7 +30,7 @@ from data_loaders.microdata.fixed_width import (
 )
 from data_loaders.tables import Source, column_key, read_batches, read_grids, read_text, sources
 from data_loaders.tables.encoding import wide_encoding
-from data_loaders.tables.grid import grid_of_columns
+from data_loaders.tables.grid import CellGrid, grid_of_columns, matching
 from data_loaders.tables.source import is_hidden
 from data_loaders.tables.stream import MAX_STREAM_BYTES
 from data_loaders.tables.tidy import to_frame
@@ -42,6 +43,7 @@ MAX_FILES = 5000
 # Below this size on disk the fast lane does not repay the time that it takes to load.
 FAST_LANE_BYTES = 2**23
 _CLEARLY_A_HEADER = 8
+_BLANK = r"b+|N|N\.A\.(?://)?"
 _LAYOUT_SUFFIXES = (".xml", ".dct", ".ddf", ".asc", ".txt")
 _DOCUMENTS = (".pdf", ".md", ".html", ".do", ".sas", ".sps", ".r", ".cbk", ".lock")
 
@@ -113,7 +115,7 @@ class SurveyFile:
         if self.form == "reply":
             frames = _reply_batches(self.source, types)
         else:
-            frames = read_batches(self.source, types)
+            frames = _table_batches(self.source, types)
         yield from (frame[frame.index >= resume] for frame in frames)
 
     def _fast_lane_separator(self, wanted: Sequence[str]) -> str | None:
@@ -126,6 +128,34 @@ class SurveyFile:
             if list(map(column_key, first_line.split(separator))) == self.names:
                 return separator
         return None
+
+
+def _table_batches(source: Source, types: Mapping[str, type]) -> Iterator[pd.DataFrame]:
+    """Yield a table's batches. Few tables spell out their blanks, so numbers are tried first."""
+    done = 0
+    try:
+        for frame in read_batches(source, types):
+            done = max(frame.index[-1:], default=done)
+            yield frame
+    except InputError as refusal:
+        try:
+            for text in read_batches(source, dict.fromkeys(types, str)):
+                rest = text[text.index > done]
+                columns = [pa.chunked_array(rest[name]).combine_chunks() for name in types]
+                grid = grid_of_columns(text.attrs["source"], columns, 0)
+                yield _converted(replace(grid, lines=rest.index.to_numpy()), types)
+        except InputError:
+            # As text, Stata's labelled numbers are their labels, which hides the real fault.
+            if source.kind() == "stata":
+                raise refusal from None
+            raise
+
+
+def _converted(grid: CellGrid, types: Mapping[str, type], mark: str | None = None) -> pd.DataFrame:
+    """Turn a column of text for each variable into its type, with the blanks empty."""
+    codes = np.where(matching(grid.words, _BLANK)[grid.codes], 0, grid.codes)
+    places = {name: at for at, name in enumerate(types)}
+    return to_frame(replace(grid, codes=codes), places, types, mark)
 
 
 def _listed(paths: Paths) -> list[Source]:
@@ -255,11 +285,10 @@ def _reply_batches(source: Source, types: Mapping[str, type]) -> Iterator[pd.Dat
                     f"{len(header)}. Download it again."
                 )
         columns = [
-            pa.array(["" if row[at] in ("N", None) else str(row[at]) for row in batch])
+            pa.array(["" if row[at] is None else str(row[at]) for row in batch])
             for at in map(header.index, types)
         ]
-        grid = grid_of_columns(str(source), columns, line)
-        yield to_frame(grid, {name: at for at, name in enumerate(types)}, types, ".")
+        yield _converted(grid_of_columns(str(source), columns, line), types, ".")
         line += len(batch)
 
 

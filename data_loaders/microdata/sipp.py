@@ -69,7 +69,15 @@ def read_sipp(paths: Paths, *, layout: PathLike | None = None) -> pd.DataFrame:
     """
     files = [(file, _era(file)) for file in survey_files(paths, _KNOWN, layout)]
     cores = [(file, era) for file, era in files if not _is_module(file, era)]
-    modules = [(file, era) for file, era in files if _is_module(file, era)]
+    topical = [(file, era) for file, era in files if _is_module(file, era)]
+    if not cores:
+        raise InputError(
+            f"{topical[0][0]} is a topical module, which has no weekly status. Name the panel's "
+            "core files too."
+        )
+    modules = [(file, era) for file, era in topical if _has_any(file, era, _WEALTH)]
+    if others := [file for file, era in topical if not _has_any(file, era, _WEALTH)]:
+        warn(f"We leave out {list_some(others, 3)}: a topical module without wealth is of no use.")
     _check_variables(cores, modules)
     tidy, origin = _read_cores(cores)
     order = np.lexsort((tidy["month"], tidy["year"], tidy["person"].cat.codes))
@@ -92,9 +100,13 @@ def _era(file: SurveyFile) -> _SippEra:
 
 
 def _is_module(file: SurveyFile, era: _SippEra) -> bool:
-    has_weeks = any(era.find(file, week) for week in STATUS)
-    has_wealth = any(era.find(file, part) for part in _WEALTH)
-    return era is not RECENT and has_wealth and not has_weeks
+    if era is RECENT or _has_any(file, era, STATUS):
+        return False
+    return _has_any(file, era, _WEALTH) or not _has_any(file, era, ("reference_month", "ui"))
+
+
+def _has_any(file: SurveyFile, era: _SippEra, concepts: Iterable[str]) -> bool:
+    return any(era.find(file, concept) for concept in concepts)
 
 
 def _check_variables(
@@ -107,11 +119,6 @@ def _check_variables(
                     f"{file} has no variable {list_some(absent, 12)}. Use a core wave or a wealth "
                     f"module of the panels of {era.name}, with these included."
                 )
-    if not cores:
-        raise InputError(
-            f"{modules[0][0]} is a topical module, which has wealth but no weekly status. Name "
-            "the panel's core files too."
-        )
     lacking: dict[str, list[SurveyFile]] = {}
     for file, era in cores:
         with_wealth = era is RECENT or era.find(file, _WEALTH[0])

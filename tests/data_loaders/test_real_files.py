@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_loaders import load, survey
+from data_loaders import load, stream_acs, survey
+from empirics import WageIndex
 
 
 @pytest.fixture(scope="module")
@@ -102,3 +103,17 @@ def test_the_business_dynamics_statistics_have_the_numbers_that_pandas_reads(sha
     assert frame["region"].nunique() == 52
     assert ((frame["flag"] != "") == frame["value"].isna()).all()
     assert figure(frame, "WV", "1982", "job_creation_births")["flag"] == "(S)"
+
+
+@pytest.mark.filterwarnings("ignore:The index rests on fewer")
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [
+        ("acs_tidycensus_b", [3.247793, 3.256236]),
+        ("acs_st_and_state", [2.914949, 2.914949, 2.887909, 2.887909]),
+        ("ipums_hierarchical", [3.480819, 3.540298]),
+    ],
+)
+def test_microdata_as_other_programs_save_them(shared, name, index):
+    result = WageIndex(stream_acs(shared / "cases" / f"{name}.csv")).fit()
+    np.testing.assert_allclose(result.index["log_wage"], index, atol=1e-6)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from data_loaders.microdata.acs import read_acs, stream_acs
+from data_loaders.tables import stream
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.data_loaders.microdata import people as sim
 
@@ -67,7 +68,13 @@ def test_content_overrules_the_name(tmp_path):
         (census(2011), 1990, "from 2000 on"),
         (census(2011).drop(columns="ADJINC"), 2006, "SCHL is .*before 2008"),
         (census(2006).drop(columns="ADJUST"), 2011, "WKW is .*brackets"),
-        (pd.concat([census(2019), census(2024).rename(columns={"STATE": "ST"})]), None, "several"),
+        (pd.concat([census(2019), census(2021).assign(ADJINC=1100000)]), None, "several years"),
+        (pd.concat([census(2019), census(2021)]).assign(YEAR=2021), None, "several years"),
+        (pd.concat([census(2019), census(2024)]), 2019, "holds 2019, 2024, but --year"),
+        (ipums(2019).assign(SAMPLE=201903), None, "SAMPLE is 201903, which pools years"),
+        (census(2011).drop(columns="ST"), None, "one state, add ST"),
+        (ipums(2019).assign(RECTYPE="H"), None, "households but no persons"),
+        (census(2011).assign(ESR="b", RAC1P="White"), None, "row 2: 'White' in column rac1p"),
         (ipums(2011).assign(MULTYEAR=2009), None, "pools years"),
         (ipums(2011).assign(YEAR=1990), None, "row 2: YEAR is 1990"),
         (census(2011).drop(columns=["WAGP", "CIT"]), None, "no variable WAGP, CIT"),
@@ -164,3 +171,46 @@ def test_a_codebook_of_another_extract_is_refused(tmp_path, other, message):
 def test_a_real_api_reply_without_wages_is_told_what_it_lacks(shared):
     with pytest.raises(InputError, match="no variable AGEP, ESR"):
         read_acs(shared / "data/acs/api_2024_reply_head.json")
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr(stream, "BLOCK_BYTES", 700)
+    monkeypatch.setattr(stream, "_TAIL_CHARACTERS", 100)
+
+
+@pytest.mark.parametrize(("blank", "suffix"), [("b", "csv"), ("N", "csv"), ("bbb", "parquet")])
+def test_spelt_out_blanks_are_empty(tmp_path, small_batches, blank, suffix):
+    # Adults first, so that the first blank comes after some batches were read.
+    frame = census(2019).sort_values("AGEP", ascending=False)
+    spelt, path = frame.astype("str").fillna(blank), tmp_path / f"spelt.{suffix}"
+    getattr(spelt, f"to_{suffix}")(path)
+    assert (spelt["ESR"] == blank).any()
+    expected = read_acs(sim.write_csv(frame, tmp_path / "plain.csv"))
+    pd.testing.assert_frame_equal(read_acs(path), expected)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_stacked_years_equal_their_files(tmp_path, small_batches, dated):
+    years = {year: census(year) for year in (2006, 2011, 2019, 2024)}
+    expected = read_acs([sim.write_csv(f, tmp_path / f"{year}.csv") for year, f in years.items()])
+    stacked = pd.concat(f.assign(YEAR=year) if dated else f for year, f in years.items())
+    assert {"ST", "STATE", "WKW", "WKWN", "ADJUST", "ADJINC"} <= {*stacked}
+    pd.testing.assert_frame_equal(read_acs(sim.write_csv(stacked, tmp_path / "all.csv")), expected)
+
+
+def test_a_column_of_states_names_beside_their_codes_does_no_harm(tmp_path):
+    frame = census(2019).assign(State="Anywhere")
+    assert set(read_acs(sim.write_csv(frame, tmp_path / "p.csv"))["region"]) == set(sim.FIPS)
+
+
+def test_a_hierarchical_extract_equals_the_rectangular_one(tmp_path, small_batches):
+    persons = ipums(2019).assign(SERIAL=np.arange(120) // 3, PERNUM=np.arange(120) % 3 + 1)
+    persons["STATEFIP"] = persons.groupby("SERIAL")["STATEFIP"].transform("first")
+    households = persons[["YEAR", "SERIAL", "STATEFIP"]].drop_duplicates().assign(RECTYPE="H")
+    records = pd.concat([households, persons.assign(RECTYPE="P", STATEFIP=None, YEAR=None)])
+    nested = sim.write_csv(records.sort_values("SERIAL", kind="stable"), tmp_path / "nested.csv")
+    expected = read_acs(sim.write_csv(persons, tmp_path / "flat.csv"))
+    pd.testing.assert_frame_equal(read_acs(nested), expected)
+    with pytest.raises(InputError, match="row 42: this person does not follow their household"):
+        read_acs(sim.write_csv(records, tmp_path / "apart.csv"))

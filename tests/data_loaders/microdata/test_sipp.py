@@ -124,3 +124,14 @@ def test_our_names_are_those_of_the_census_schema(shared):
     schema = json.loads((shared / "data/sipp/pu2018_schema.json").read_text("utf-8"))
     names = {name for concept in RECENT.variables for name in RECENT.names(concept)}
     assert names <= {variable["name"].lower() for variable in schema}
+
+
+@pytest.mark.parametrize("panel", [1990, 2004])
+def test_a_module_on_another_topic_is_left_out(tmp_path, panel):
+    core = write(coded(MONTHS, panel), tmp_path / "core.dta")
+    other = coded(MONTHS, panel, wealth=True).filter(regex="^(?!.?HH)").assign(TOPIC=1)
+    module = write(other, tmp_path / "module.dta")
+    with pytest.warns(FiscalUnionWarning, match="leave out .*module.dta.*without wealth"):
+        pd.testing.assert_frame_equal(read_sipp([core, module]), read_sipp(core))
+    with pytest.raises(InputError, match="core files too"):
+        read_sipp(module)
