@@ -15,7 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some, warn
+from fiscalunion.errors import (
+    FiscalUnionError,
+    InputError,
+    NoSolutionError,
+    check_count,
+    list_some,
+    warn,
+)
 from fiscalunion.results import Result, Summary, Table, plain
 
 AgeGroups = Sequence[tuple[int, int]]
@@ -162,7 +169,7 @@ class AgeSample:
             "lack a value": int((~complete).sum()),
             "are outside the age groups": int((complete & ~grouped).sum()),
         }
-        self.rows = rows = rows[complete & grouped]
+        rows = rows[complete & grouped]
         self.controls, self.effects = list(own_controls), list(own_effects)
         sizes = rows["group"].value_counts()
         if empty := list(sizes.index[sizes == 0]):
@@ -173,6 +180,10 @@ class AgeSample:
             _refuse_rows(rows[column] <= 0, f"{column} must be above zero")
         for column in indicators:
             _refuse_rows(~rows[column].isin([0, 1]), f"{column} must be 0 or 1")
+        # No estimate depends on these units, but the libraries' tolerances do.
+        centred = rows[self.controls] - rows[self.controls].mean()
+        scaled = centred / centred.std(ddof=0).replace(0, 1)
+        self.rows = rows.assign(**scaled, weight=rows["weight"] / rows["weight"].mean())
 
 
 def _renamed(names: Sequence[str], stem: str) -> dict[str, str]:
@@ -250,8 +261,16 @@ def estimate_by_age(
         raise InputError(f"Errors are clustered by {cluster}: give 3 or more, not {clusters}.")
     group = rows["group"]
     labels = list(group.cat.categories)
-    separate, pooled = fit(group), fit(pd.Series(_POOLED, rows.index, dtype="category"))
-    blocks = [own.covariance.loc[own.terms, own.terms].to_numpy() for own in (pooled, separate)]
+    try:
+        separate, pooled = fit(group), fit(pd.Series(_POOLED, rows.index, dtype="category"))
+        blocks = [own.covariance.loc[own.terms, own.terms].to_numpy() for own in (pooled, separate)]
+    except (FiscalUnionError, MemoryError, ImportError, Warning):
+        raise
+    except Exception as error:  # The libraries' errors share no narrower base.
+        raise NoSolutionError(
+            f"The regression cannot be fitted on these {len(rows):,} rows ({type(error).__name__}: "
+            f"{' '.join(str(error).split())[:200]}). Use wider age groups, or fewer controls."
+        ) from error
     coef = np.concatenate([own.coef[own.terms] for own in (pooled, separate)])
     se = np.sqrt(np.concatenate([np.diag(block) for block in blocks]))
     margin = stats.t.ppf(0.975, clusters - 1) * se
@@ -293,6 +312,15 @@ def absorb(values: pd.DataFrame, rows: pd.DataFrame, effects: Sequence[str]) -> 
     if not converged:
         raise NoSolutionError("The fixed effects could not be absorbed. Use fewer of them.")
     return pd.DataFrame(left, values.index, values.columns)
+
+
+def count_absorbed(rows: pd.DataFrame, effects: Sequence[str], cluster: str) -> int:
+    """Count the fixed effects that cost degrees of freedom, as Stata's reghdfe and fixest do.
+
+    That is the constant, and all but one level of each set that does not lie within the clusters.
+    """
+    spread = (rows[cluster].groupby(rows[name], observed=True).nunique() for name in effects)
+    return 1 + sum(len(clusters) - 1 for clusters in spread if clusters.max() > 1)
 
 
 def require_variation(
@@ -340,5 +368,7 @@ def fixed_effects_fit(
         else:
             model = pyfixest.feols(formula, data, **options)
     names = model.coef().index
-    covariance = pd.DataFrame(model._vcov, names, names)  # pyfixest has no public accessor.
+    # pyfixest 0.60 has only the private name, which later releases retire.
+    public = getattr(model, "variance_covariance", None)
+    covariance = pd.DataFrame(model._vcov if public is None else public.vcov, names, names)
     return AgeFit(terms.columns, model.coef(), covariance)

@@ -163,10 +163,17 @@ class UnemploymentByAge:
             weights=rows["weight"],
         ).fit(cov_type="clustered", clusters=pd.factorize(rows["region"])[0], debiased=True)
         first = model.first_stage.diagnostics
-        # With clustered errors linearmodels reports the Wald statistic, not yet divided.
-        strength = first["f.stat"] / instruments.shape[1]
+        # linearmodels does not see the absorbed effects, which cost degrees of freedom too.
+        absorbed = fitting.count_absorbed(rows, self._effects, "region")
+        second_free = len(rows) - controls.shape[1] - terms.shape[1]
+        first_free = len(rows) - controls.shape[1] - instruments.shape[1]
+        if first_free <= absorbed:
+            raise NoSolutionError("There are no more cells than coefficients. Use fewer lags.")
+        # With clustered errors it reports the Wald statistic, not yet divided.
+        strength = first["f.stat"] / instruments.shape[1] * (1 - absorbed / first_free)
         diagnostics = pd.DataFrame({"first_stage_f": strength, "shea_r2": first["shea.rsquared"]})
-        return AgeFit(terms.columns, model.params, model.cov, diagnostics)
+        covariance = model.cov / (1 - absorbed / second_free)
+        return AgeFit(terms.columns, model.params, covariance, diagnostics)
 
     def _lagged_benefits(self, lags: Sequence[int]) -> pd.DataFrame:
         rows, periods = self._sample.rows, self._periods.sort_values()
@@ -363,7 +370,10 @@ class SeveranceByAge:
         )
         rows = self._sample.rows
         self._clustered_by = cluster or "spell"
-        self._spells = rows.assign(cluster=rows[cluster] if cluster else rows.index)
+        # From the frame, since the sample has columns `group` and `weight` of its own.
+        self._spells = rows.assign(
+            cluster=spells[cluster].array[rows.index.to_numpy()] if cluster else rows.index
+        )
 
     def fit(self, *, censor_at: float | None = 50, time_varying: bool = False) -> AgeEffects:
         """Estimate the effect on the log hazard.

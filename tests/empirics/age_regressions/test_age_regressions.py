@@ -1,9 +1,11 @@
 """The regressions by age, on simulated data with a known truth and against statsmodels."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pyfixest
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
@@ -219,3 +221,60 @@ def test_bad_options_are_refused(monkeypatch):
     monkeypatch.setattr(models, "MAX_SPELL_WEEKS", 100)
     with pytest.raises(InputError, match="spell-weeks at risk"):
         SeveranceByAge(job_losers()).fit()
+
+
+def test_two_stage_errors_count_the_absorbed_effects_as_pyfixest_does():
+    cells = state_panel(20, 12, feedback=0.8).query("age in (25, 45)")
+    ours = UnemploymentByAge(cells, controls="schooling", weights="people").fit(lags=[1])
+    cells = cells.assign(u=np.log(cells["unemployment"]), b=np.log(cells["benefit"]))
+    cells = cells.assign(z=cells.groupby(["region", "age"])["b"].shift()).dropna()
+    options = {"data": cells, "vcov": {"CRV1": "region"}, "weights": "people"}
+    second = pyfixest.feols("u ~ schooling | region + period + age | b ~ z", **options)
+    first = pyfixest.feols("b ~ z + schooling | region + period + age", **options)
+    np.testing.assert_allclose(
+        ours.estimates.loc["all", ["coef", "se", "first_stage_f"]],
+        [second.coef()["b"], second.se()["b"], first.tstat()["z"] ** 2],
+        rtol=1e-5,
+    )
+
+
+def test_random_effects_recover_the_truth_under_unequal_weights():
+    people = households(600)
+    people["consumption"] *= 20_000
+    people["survey"] = np.random.default_rng(4).lognormal(0, 0.7, 600)[people["person"]]
+    result = ConsumptionLossByAge(people, weights="survey").fit(person_effects="random")
+    np.testing.assert_allclose(result.estimates.loc[GROUPS, "coef"], [-0.2, -0.05], atol=0.02)
+    assert result.estimates["se"].max() < 0.015
+
+
+@pytest.mark.parametrize("lags", [[], [1]])
+@pytest.mark.parametrize(("shift", "scale"), [(3e13, 1e13), (0, 1e-9)])
+def test_the_units_of_a_control_do_not_matter(lags, shift, scale):
+    cells = state_panel(20, 6)
+    rescaled = cells.assign(schooling=shift + scale * cells["schooling"])
+    fits = (UnemploymentByAge(f, controls="schooling").fit(lags=lags) for f in (cells, rescaled))
+    pd.testing.assert_frame_equal(*(fit.estimates for fit in fits))
+
+
+def test_a_cluster_may_bear_a_name_that_the_sample_uses():
+    spells = job_losers(300).rename(columns={"state": "group"})
+    assert SeveranceByAge(spells, cluster="group").fit().clusters == 25
+
+
+def test_pyfixest_may_keep_its_covariance_under_the_new_name(monkeypatch):
+    model, feols = UnemploymentByAge(state_panel(20, 6)), pyfixest.feols
+    expected = model.fit().estimates
+
+    def later(*arguments, **options):
+        fit = feols(*arguments, **options)
+        public = getattr(fit, "variance_covariance", None) or SimpleNamespace(vcov=fit._vcov)
+        return SimpleNamespace(coef=fit.coef, variance_covariance=public)
+
+    monkeypatch.setattr(pyfixest, "feols", later)
+    pd.testing.assert_frame_equal(model.fit().estimates, expected)
+
+
+def test_a_librarys_failure_is_ours_with_a_remedy(monkeypatch):
+    monkeypatch.setattr(pyfixest, "feols", lambda *_, **__: np.linalg.inv(np.zeros((2, 2))))
+    with pytest.raises(NoSolutionError, match=r"Singular matrix\)\. Use wider age groups"):
+        UnemploymentByAge(state_panel(20, 6)).fit()
