@@ -26,7 +26,7 @@ from typing import IO, TypeVar
 import filelock
 
 from data_loaders.download.items import Item, is_plain_name
-from fiscalunion.errors import DownloadError, InputError, check_format, warn
+from fiscalunion.errors import DownloadError, InputError, check_format, list_some, warn
 from fiscalunion.files import sha256, staged, write_files
 from fiscalunion.progress import step
 
@@ -168,10 +168,11 @@ def delivered(folder: Path) -> list[Delivery]:
     return _read_record(folder / _RECORD, Delivery)
 
 
-def deliver(downloads: Sequence[Cached], folder: Path) -> None:
+def deliver(downloads: Sequence[Cached], folder: Path, *, in_cache: bool) -> None:
     """Put the downloads in `folder`, all or none, in place of earlier ones of their groups.
 
-    Files that we did not deliver, or that were edited since, are never removed.
+    Files that we did not deliver, or that were edited since, are never removed. Nor are they
+    replaced, unless the folder is the cache's own.
     """
     earlier = delivered(folder)
     groups = {_group(download) for download in downloads}
@@ -189,11 +190,31 @@ def deliver(downloads: Sequence[Cached], folder: Path) -> None:
             ]
             intact = entries and all(_is_intact(entry, folder) for entry in entries)
             current += entries if intact else _stage(download, folder, stack)
+        if not in_cache:
+            _refuse_to_replace(
+                [entry for entry in current if entry.group in groups], earlier, folder
+            )
         record.write_bytes(_record_text(current).encode())
     names = {entry.file.casefold() for entry in current}
     for entry in earlier:
         if entry.file.casefold() not in names and _is_intact(entry, folder):
             (folder / entry.file).unlink()
+
+
+def _refuse_to_replace(new: Sequence[Delivery], earlier: Sequence[Delivery], folder: Path) -> None:
+    """Refuse if a name is taken by a file that is neither as we left it nor the same as the new."""
+    theirs = []
+    for entry in new:
+        path = folder / entry.file
+        ours = {own.sha256 for own in (entry, *earlier) if own.file == entry.file}
+        if os.path.lexists(path) and not (path.is_file() and sha256(path) in ours):
+            theirs.append(entry.file)
+    if theirs:
+        raise InputError(
+            f"{folder} already has {list_some(theirs)}, which `fetch` did not write or which was "
+            "edited since. Nothing was changed. Move what is yours, or choose another folder: "
+            "the downloads are in the cache, and will not be repeated."
+        )
 
 
 def _stage(download: Cached, folder: Path, stack: ExitStack) -> list[Delivery]:
@@ -204,8 +225,8 @@ def _stage(download: Cached, folder: Path, stack: ExitStack) -> list[Delivery]:
             with scratch.open("wb") as table:
                 shutil.copyfileobj(content, table)
             hashes[name] = sha256(scratch)
+        name = download.item.delivered_name(file)
     if not hashes:
-        name = download.item.name
         # Archives are large and never edited in place, so they can share the cache's bytes.
         place = _link_or_copy if name.endswith((".zip", ".gz")) else shutil.copyfile
         place(download.path, stack.enter_context(staged(folder / name)))
@@ -244,8 +265,8 @@ def _read_record(path: Path, kind: type[Entry]) -> list[Entry]:
         raise
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
-            f"{path} is not a record of downloads that fiscalunion can read. Remove it, and "
-            "fetch again."
+            f"{path} is not a record of downloads that fiscalunion can read. Remove it and "
+            "fetch again or, if it is yours, choose another folder."
         ) from None
 
 

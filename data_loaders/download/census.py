@@ -14,7 +14,7 @@ from datetime import date
 from typing import IO, Any, NamedTuple
 
 from data_loaders.download.client import Client, MissingError, Reply, ServiceError
-from data_loaders.download.items import Archive, Item, Text, read_json
+from data_loaders.download.items import Archive, Item, Text, read_json, verify_archive
 from data_loaders.download.settings import KEY_VARIABLES, DownloadSettings
 from data_loaders.regions import US_STATES, State, us_state
 from fiscalunion.errors import DownloadError, InputError, check_count, list_some, unknown_name
@@ -155,10 +155,10 @@ class _SippPanel(NamedTuple):
 
 
 _PANELS = {
-    1990: _SippPanel(8, "s90w{w}", "s90w{w}tm", (4, 7)),
-    1991: _SippPanel(8, "s91w{w}", "s91w{w}tm", (4, 7)),
-    1992: _SippPanel(9, "s92w{w}", "s92w{w}tm", (4, 7)),
-    1993: _SippPanel(9, "s93w{w}", "s93w{w}tm", (4, 7)),
+    1990: _SippPanel(8, "s90w{w}", "s90w{w}tm", (4,)),
+    1991: _SippPanel(8, "s91w{w}", "s91w{w}tm", (7,)),
+    1992: _SippPanel(9, "s92w{w}", "s92w{w}tm", (4,)),
+    1993: _SippPanel(9, "s93w{w}", "s93w{w}tm", (7,)),
     1996: _SippPanel(12, "l96puw{w}", "tm96puw{w}", (3, 6, 9, 12)),
     2001: _SippPanel(9, "l01puw{w}", "p01putm{w}", (3, 6, 9)),
     2004: _SippPanel(12, "l04puw{w}", "p04putm{w}", (3, 6)),
@@ -182,9 +182,12 @@ def sipp_items(
                 found += _fixed_width_items(base, year, wave)
         elif year == 2014:
             for wave in _waves(year, waves, _WAVES_OF_2014):
+                stem = f"{folder}/w{wave}/pu2014w{wave}"
+                addresses = (f"{stem}.csv.gz", f"{stem}_csv.zip")
                 name = f"pu2014w{wave}.csv.gz"
-                address = f"{folder}/w{wave}/{name}"
-                found.append(Text(name=name, service="sipp", addresses=(address,), start=b"SSUID"))
+                found.append(
+                    _GzipOrZip(name=name, service="sipp", addresses=addresses, start=b"SSUID")
+                )
         elif year not in range(_FIRST_YEARLY_FILE, date.today().year + 1):
             raise InputError(f"The SIPP has no panel of {year}. Choose from {known}.")
         elif waves:
@@ -193,6 +196,27 @@ def sipp_items(
             name = f"pu{year}_csv.zip"
             found.append(Archive(name=name, service="sipp", addresses=(f"{folder}/{name}",)))
     return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class _GzipOrZip(Text):
+    """A wave of 2014, which the Census Bureau has served in both forms."""
+
+    def verify(self, file: IO[bytes]) -> None:
+        """Check the archive or the text, whichever came."""
+        if _is_zip(file):
+            verify_archive(file)
+        else:
+            super().verify(file)
+
+    def delivered_name(self, file: IO[bytes]) -> str:
+        """Return the Bureau's name for the form that came."""
+        return self.name.replace(".csv.gz", "_csv.zip") if _is_zip(file) else self.name
+
+
+def _is_zip(file: IO[bytes]) -> bool:
+    file.seek(0)
+    return file.read(2) == b"PK"
 
 
 def _waves(year: int, chosen: Sequence[int], count: int) -> Sequence[int]:

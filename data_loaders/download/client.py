@@ -51,6 +51,10 @@ class ServiceError(DownloadError):
     """The service is down or refuses us, so its other files need not be tried."""
 
 
+class ContactError(ServiceError):
+    """The service refuses us, and we gave no e-mail address."""
+
+
 @dataclass(frozen=True)
 class Reply:
     """A reply whose body is in `file`. `head` is its start, and `path` is after redirects."""
@@ -192,8 +196,8 @@ class Client:
             raise PassingError(answer, wait)
         if reply.status in (404, 410):
             raise MissingError(answer)
-        if reply.status == 403 and not self.settings.contact:
-            raise ServiceError(f"{answer}. It may want your e-mail address in FISCALUNION_CONTACT")
+        if reply.status == 403 and "@" not in self.settings.contact:
+            raise ContactError(f"{answer}. It may want your e-mail address in FISCALUNION_CONTACT")
         text = "" if reply.is_html else self.blank_keys(reply.head.decode(errors="replace"))
         raise DownloadError(f"{answer}: {quote(text)}" if text.strip() else answer)
 

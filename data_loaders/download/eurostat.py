@@ -41,6 +41,8 @@ STUDY_DATASETS = (
     "nama_10r_3empers?nace_r2=TOTAL",
     "nama_10r_3popgdp",
 )
+# Only the panel of regions needs these, so the other studies go on without them.
+_OPTIONAL = ("nama_10r_2coe", "nama_10r_3empers", "nama_10r_3popgdp")
 _REQUEST = re.compile(r"(\w[\w-]{0,58}\w)(/[\w.+-]*[\w+][\w.+-]*|\?[\w.=&-]+)?", re.ASCII)
 _NARROW = "Narrow it, as in --dataset 'CODE?geo=DE&sinceTimePeriod=2000'"
 
@@ -56,16 +58,15 @@ def items(settings: DownloadSettings, datasets: Sequence[str]) -> list[Item]:
             )
         code, selection = match[1].lower(), match[2] or ""
         stem = code + f"-{hashlib.sha256(selection.encode()).hexdigest()[:8]}" * bool(selection)
+        kind: type[Item]
         if selection.startswith("?"):
+            kind, name = _JsonStatCube, f"{stem}.json"
             address = f"{base}/statistics/1.0/data/{code}{selection}&format=JSON&lang=EN"
-            found.append(
-                _JsonStatCube(name=f"{stem}.json", service="eurostat", addresses=(address,))
-            )
         else:
+            kind, name = _SdmxExtract, f"{stem}.csv.gz"
             address = f"{base}/sdmx/2.1/data/{code}{selection}?format=SDMX-CSV&compressed=true"
-            found.append(
-                _SdmxExtract(name=f"{stem}.csv.gz", service="eurostat", addresses=(address,))
-            )
+        optional = not datasets and code in _OPTIONAL
+        found.append(kind(name=name, service="eurostat", addresses=(address,), optional=optional))
     return found
 
 

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from data_loaders.download import census, eurostat, us
-from data_loaders.download.cache import Cache, Cached, deliver
-from data_loaders.download.client import Client, ServiceError
+from data_loaders.download.cache import Cache, Cached, deliver, delivered
+from data_loaders.download.client import Client, ContactError, ServiceError
 from data_loaders.download.items import Item
-from data_loaders.download.settings import DownloadSettings, api_key
+from data_loaders.download.settings import ADDRESSES, DownloadSettings, api_key
 from fiscalunion.errors import DownloadError, InputError, unknown_name, warn
+from fiscalunion.files import require_writable_folder
 
 # Each source, and the selections that apply to it.
 SOURCES = {
@@ -39,14 +41,15 @@ def fetch(
 ) -> Path:
     """Download an agency's files, unless they are cached, and return the folder that has them.
 
-    The folder's `downloads.json` gives each file's source, date and hash.
+    The folder's `downloads.json` gives each file's source, date and hash. For `us`, BLS requires
+    your e-mail address: set the variable `FISCALUNION_CONTACT`, or `contact` in `settings`.
 
     Parameters
     ----------
     source
         `us` (BEA, BLS, FHFA and Z.1), `eurostat`, `acs` or `sipp`.
     out
-        The folder to fill; by default one inside the cache.
+        The folder to fill; by default one inside the cache. No file of yours in it is replaced.
     years
         Survey years of the ACS, or panels of the SIPP.
     states
@@ -108,12 +111,13 @@ def fetch(
 
     cache = Cache(settings.cache)
     folder = cache.root / source if out is None else Path(out)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the downloads.")
+    if out is not None:
+        require_writable_folder(folder)
+        delivered(folder)  # A record that we cannot read is refused before the downloads.
     with cache.lock(source), Client(settings, [key] if key else []) as client:
         downloads = _Gathering(cache, client, refresh, offline or bool(as_of), as_of).run(items)
     with cache.lock("folders"):
-        deliver(downloads, folder)
+        deliver(downloads, folder, in_cache=out is None)
     return folder
 
 
@@ -129,17 +133,37 @@ class _Gathering:
     unavailable: set[str] = field(default_factory=set)
 
     def run(self, items: Sequence[Item]) -> list[Cached]:
+        for item in items:
+            self._require_contact(item)
         downloads, failures = [], {}
         for item in items:
             try:
                 downloads.append(self._get(item))
             except DownloadError as error:
                 failures[item.name] = (item, self.client.blank_keys(str(error)))
+                if item.needs_contact and isinstance(error, ContactError):
+                    break
         if any(not item.optional for item, _ in failures.values()):
             raise DownloadError(self._explain(list(failures.values())))
         if failures:
             warn(f"Going on without an optional file. {self._explain(list(failures.values()))}")
         return downloads
+
+    def _require_contact(self, item: Item) -> None:
+        """Refuse at once what the agency is sure to refuse. A mirror of it may ask for nothing."""
+        if not item.needs_contact or self.offline or "@" in self.client.settings.contact:
+            return
+        address = item.addresses[0]
+        if urlsplit(address).netloc != urlsplit(ADDRESSES[item.service]).netloc:
+            return
+        by_hand = self.cache.by_hand / item.name
+        if self.refresh or not (by_hand.is_file() or self.cache.find(item)):
+            raise DownloadError(
+                f"{item.service.upper()} serves only programs that give an e-mail address, so "
+                "nothing was downloaded. Put yours in the variable FISCALUNION_CONTACT, or give "
+                f"`fetch` --contact ADDRESS. Or get {address} in a browser, and save it as "
+                f"{by_hand}."
+            )
 
     def _get(self, item: Item) -> Cached:
         if not self.as_of and (adopted := self.cache.adopt(item)):

@@ -40,6 +40,8 @@ class Item(ABC):
         a group. By default an item replaces only its own earlier version.
     optional
         The others are of use without it.
+    needs_contact
+        The agency refuses a request that gives no e-mail address.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Item(ABC):
     addresses: tuple[str, ...]
     group: str = ""
     optional: bool = False
+    needs_contact: bool = False
 
     # A reply saved from a browser would bring the user's key into the cache.
     needs_key: ClassVar[bool] = False
@@ -83,6 +86,10 @@ class Item(ABC):
         """Yield the name and content of each file to unpack; none, if it is used as it is."""
         yield from ()
 
+    def delivered_name(self, file: IO[bytes]) -> str:
+        """Return the name in a folder of a file that is used as it is."""
+        return self.name
+
 
 @dataclass(frozen=True, kw_only=True)
 class Archive(Item):
@@ -90,12 +97,7 @@ class Archive(Item):
 
     def verify(self, file: IO[bytes]) -> None:
         """Check every member against its checksum."""
-        with _reporting_damage("zip archive"), zipfile.ZipFile(file) as archive:
-            _require_size(
-                sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES
-            )
-            if not archive.infolist() or archive.testzip() is not None:
-                raise zipfile.BadZipFile
+        verify_archive(file)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +157,14 @@ class Text(Item):
             raise MissingError("it is not the expected kind of file")
         if not re.search(self.end + rb"\s*\Z", tail):
             raise PassingError("the file is cut short")
+
+
+def verify_archive(file: IO[bytes]) -> None:
+    """Check every member of a zip archive against its checksum."""
+    with _reporting_damage("zip archive"), zipfile.ZipFile(file) as archive:
+        _require_size(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES)
+        if not archive.infolist() or archive.testzip() is not None:
+            raise zipfile.BadZipFile
 
 
 def ends_of(file: IO[bytes], size: int = 2**16) -> tuple[bytes, bytes]:

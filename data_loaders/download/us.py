@@ -23,7 +23,7 @@ _BEA_TABLES: dict[str, dict[str, tuple[int, ...]]] = {
     "SAGDP": {"SAGDP2": (1,), "SAGDP3": (1,)},
     "SAPCE": {"SAPCE1": (1,)},
 }
-# BEA has been withdrawing its counts of jobs, and a wage index can replace them.
+# A wage index can replace the count of jobs.
 _JOBS = ("SAINC4", 7020)
 _BAD_KEY, _TOO_MANY = ("1", "4"), "429"
 _NET_WORTH = b"FL152090005.Q"
@@ -32,13 +32,15 @@ _NET_WORTH = b"FL152090005.Q"
 def items(settings: DownloadSettings, key: str | None) -> list[Item]:
     """Return the files, with BEA's from its API if there is a key."""
     return [
-        *(_bea_queries(settings, key) if key else _bea_archives(settings)),
+        # First, so that a refusal for want of an e-mail address comes before the large files.
         TableArchive(
             name="staadata.zip",
             service="bls",
             addresses=(settings.address("bls"),),
             wanted={"a table of states": r".*\.(xlsx?|txt)"},
+            needs_contact=True,
         ),
+        *(_bea_queries(settings, key) if key else _bea_archives(settings)),
         Text(
             name="hpi_at_state.csv",
             service="fhfa",

@@ -40,6 +40,16 @@ def bea(folder, table, released="May 1, 2019"):
         ("Region,Year,wage\nA,2006,1", "looks like a panel"),
         ("CODE\tLabel\nb\tbreak", "a code list"),
         ("FL152000005.Q\tHouseholds\tLine 1", "Z.1 data dictionary"),
+        ("Title\nFIPS,GeoName,LineCode,2006\n1,A,1,2", "table of BEA, but has no column GeoFIPS"),
+        ("Code,GeoFips,Year,DataValue\nA-1,1,2006,2", "BEA's API, but has no column TimePeriod"),
+        ("DATAFLOW,geo,year,OBS_VALUE\nA,AT,2006,2", "SDMX-CSV, but has no column TIME_PERIOD"),
+        ("freq,unit,country\t2006\nA,PC,AT\t2", "of Eurostat, but has no column geo"),
+        (
+            "state,yr,qtr,index_sa\nAK,2006,1,2\n",
+            "purchase-only index, but has no column index_nsa",
+        ),
+        ("st,firms,estabs,estabs_entry\n1,2,3,4", "Statistics, but has no column year"),
+        ("quarter,FL152090005.Q\n2006:Q1,4", r"Z\.1, but has no column date"),
         ("Dear reader,\nhello.", "is not a table of BEA, BLS"),
         ('{"name": 1}', "is not a table of BEA, BLS"),
         ("", "is empty"),
@@ -159,3 +169,9 @@ def test_the_fast_csv_is_the_ordinary_one(monkeypatch):
         *(pd.read_csv(io.StringIO(t)) for t in (fast, to_csv(frame))),
         check_exact=True,
     )
+
+
+@pytest.mark.parametrize("command", ["load", "wages", "spells", "hazard"])
+def test_an_impossible_folder_is_refused_before_the_input_is_read(cli, tmp_path, command):
+    done = cli(command, tmp_path / "absent", "--out", write(tmp_path / "file", "") / "out")
+    assert (done.code, "is a file" in done.err) == (2, True)

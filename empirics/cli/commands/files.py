@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from empirics.cli.options import CsvOut, Json, pairs
 from empirics.cli.output import print_frame, tell
-from fiscalunion.files import staged
+from fiscalunion.files import require_writable_folder, staged
 
 app = typer.Typer()
 
@@ -55,6 +55,15 @@ def fetch_command(
             rich_help_panel=_WHAT,
         ),
     ] = None,
+    contact: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS",
+            help="Your e-mail address, sent with each request. BLS, in `us`, requires one.",
+            show_default="FISCALUNION_CONTACT",
+            rich_help_panel=_HOW,
+        ),
+    ] = None,
     refresh: Annotated[
         bool, Option("--refresh", help="Download again what is cached.", rich_help_panel=_HOW)
     ] = False,
@@ -89,6 +98,7 @@ def fetch_command(
     from data_loaders.download import DownloadSettings, fetch
     from data_loaders.download.cache import delivered
 
+    chosen = DownloadSettings.read(settings).replace(addresses=pairs("--address", address))
     folder = fetch(
         source.lower(),
         out,
@@ -100,7 +110,7 @@ def fetch_command(
         refresh=refresh,
         offline=offline,
         as_of=as_of.date() if as_of else None,
-        settings=DownloadSettings.read(settings).replace(addresses=pairs("--address", address)),
+        settings=chosen.replace(contact=contact) if contact else chosen,
     )
     for entry in delivered(folder):
         tell(f"{entry.file}  {entry.date[:10]}  {entry.source}")
@@ -128,6 +138,8 @@ def load(
     import data_loaders
     from empirics.report.export import csv_pieces
 
+    if out is not None:
+        require_writable_folder(out.parent)
     frame = data_loaders.load(file, member=member, drop_empty=drop_empty, categorical=True)
     if as_json:
         print_frame(frame, out, as_json=True)

@@ -160,3 +160,26 @@ def test_a_file_in_place_of_a_folder_is_refused(cache):
         fetch("us")
     with pytest.raises(InputError, match="is a file"):
         fetch("us", cache)
+
+
+@pytest.mark.parametrize("delivered_before", [False, True])
+@pytest.mark.parametrize("name", ["b101.csv", "hpi_at_state.csv", "downloads.json"])
+def test_a_users_file_is_never_replaced(server, us_files, tmp_path, name, delivered_before):
+    out = tmp_path / "out"
+    out.mkdir()
+    if delivered_before:
+        fetch("us", out)
+    (out / name).write_bytes(b"mine")
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    with pytest.raises(InputError, match=f"{name}.*another folder"):
+        fetch("us", out)
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_our_own_files_in_a_users_folder_are_replaced(server, us_files, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "b101.csv").write_bytes(us_files["b101.csv"])
+    fetch("us", tmp_path / "out")
+    server.serve("/bls", zipped({"staadata.txt": "Later"}))
+    out = fetch("us", tmp_path / "out", refresh=True)
+    assert contents(out) == us_files | {"staadata.txt": b"Later"}

@@ -3,8 +3,9 @@ import gzip
 import pytest
 
 from data_loaders.download import DownloadSettings, fetch
+from data_loaders.download.settings import ADDRESSES
 from fiscalunion import InputError
-from tests.data_loaders.download.server import zipped
+from tests.data_loaders.download.server import HTML, Answer, zipped
 
 
 def test_the_folder_is_printed_and_its_files_are_named(cli, us_files, tmp_path):
@@ -30,7 +31,7 @@ def test_flags_overrule_the_environment_which_overrules_the_file(
     server.routes |= {"/file": server.routes.pop("/bls"), "/flag": server.routes.pop("/z1")}
     done = cli("fetch", "us", "--settings", file, "--address", f"Z1={server.url}/flag?year=1")
     assert done.code == 0
-    assert server.requests[3:] == ["/file", "/fhfa", "/flag?year=1"]
+    assert server.requests[:1] + server.requests[4:] == ["/file", "/fhfa", "/flag?year=1"]
     monkeypatch.setenv("FISCALUNION_DOWNLOADS", str(file))
     assert DownloadSettings.read().max_wait == 5
 
@@ -98,3 +99,56 @@ def test_a_sipp_wave_comes_with_its_wealth_module_and_dictionaries(server):
 def test_a_whole_sipp_panel_is_every_wave(cli):
     done = cli("fetch", "sipp", "--year", 2008, "--offline")
     assert f"Could not get {2 * (16 + 3)} files" in done.err
+
+
+@pytest.mark.parametrize(("panel", "wave"), [(1990, 4), (1991, 7), (1992, 4), (1993, 7)])
+def test_an_early_panel_has_wealth_in_one_wave(cli, panel, wave):
+    done = cli("fetch", "sipp", "--year", panel, "--wave", 4, "--wave", 7, "--offline")
+    assert [w for w in (4, 7) if f"w{w}tm.zip" in done.err] == [wave]
+
+
+def test_a_wave_of_2014_may_come_as_a_zip(server):
+    archive = zipped({"pu2014w2.csv": "SSUID|PNUM\n1|101\n"})
+    server.serve("/sipp/data/datasets/2014/w2/pu2014w2_csv.zip", archive)
+    assert (fetch("sipp", years=[2014], waves=[2]) / "pu2014w2_csv.zip").read_bytes() == archive
+
+
+def test_net_worth_is_found_under_its_tables_new_name(server, us_files):
+    tables = {"csv/F4_3_s.csv": "date,FL0.Q", "csv/S1M_b.csv": us_files["b101.csv"]}
+    server.serve("/z1", zipped(tables))
+    assert (fetch("us") / "S1M_b.csv").read_bytes() == us_files["b101.csv"]
+
+
+@pytest.fixture
+def own_bls(server, us_files, monkeypatch):
+    """Let the server count as BLS itself, and not as a mirror."""
+    monkeypatch.setitem(ADDRESSES, "bls", f"{server.url}/bls")
+
+
+@pytest.mark.parametrize(
+    "command", ["fetch us", "fetch us --contact nobody", "panel --download", "run --download"]
+)
+def test_without_an_email_address_no_download_starts(cli, server, own_bls, command):
+    done = cli(*command.split())
+    assert (done.code, server.requests) == (2, [])
+    assert "FISCALUNION_CONTACT" in done.err
+
+
+def test_the_email_address_is_needed_only_to_ask_bls(cli, server, own_bls):
+    assert cli("fetch", "us", "--contact", "me@example.org").code == 0
+    assert all(agent.endswith("(me@example.org)") for agent in server.agents)
+    assert cli("fetch", "us").code == 0
+    assert "e-mail address" in cli("fetch", "us", "--refresh").err
+
+
+def test_a_file_of_bls_fetched_by_hand_needs_no_email_address(cli, server, own_bls, cache):
+    (cache / "by-hand").mkdir(parents=True)
+    (cache / "by-hand" / "staadata.zip").write_bytes(server.routes["/bls"][0])
+    assert (cli("fetch", "us").code, server.count("/bls")) == (0, 0)
+
+
+def test_a_mirror_that_wants_an_email_address_stops_the_other_downloads(cli, server, us_files):
+    server.serve("/bls", Answer(HTML, 403))
+    done = cli("fetch", "us")
+    assert (done.code, server.requests) == (2, ["/bls"])
+    assert "FISCALUNION_CONTACT" in done.err

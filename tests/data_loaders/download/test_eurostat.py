@@ -1,11 +1,15 @@
 import gzip
+import io
+import itertools
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from data_loaders.download import DownloadSettings, fetch
 from data_loaders.download.eurostat import STUDY_DATASETS
-from fiscalunion import DownloadError, InputError
+from fiscalunion import DownloadError, FiscalUnionWarning, InputError
 from tests.data_loaders.download.server import Answer
 
 SDMX, CUBES = "/eurostat/sdmx/2.1/data", "/eurostat/statistics/1.0/data"
@@ -126,3 +130,89 @@ def test_recorded_replies(server, shared, stored):
     server.serve(f"{ASYNC}/status/{ticket}", (replies / "async_status_available.xml").read_bytes())
     server.serve(f"{ASYNC}/data/{ticket}", data)
     assert extract() == data
+
+
+# Made-up totals of a region of size 1, under the dimensions that Eurostat gives each dataset.
+REGIONAL = {
+    "nama_10r_3popgdp": (["unit"], {"THS": 1000}),
+    "nama_10r_2gdp": (["unit"], {"MIO_EUR": 40_000, "EUR_HAB": 7}),
+    "nama_10r_3empers": (
+        ["unit", "wstatus", "nace_r2"],
+        {"THS EMP TOTAL": 500, "THS SAL TOTAL": 400, "THS EMP A": 7, "THS SAL A": 7},
+    ),
+    "nama_10r_2coe": (["currency", "nace_r2"], {"MIO_EUR TOTAL": 18_000, "MIO_NAC TOTAL": 7}),
+    "nama_10r_2hhinc": (
+        ["unit", "direct", "na_item"],
+        {"MIO_EUR RECV D62": 6000, "MIO_EUR PAID D62": 7, "MIO_EUR RECV D4": 4000}
+        | {"MIO_EUR PAID D5": 3000, "MIO_EUR PAID D61": 5000},
+    ),
+}
+AREAS = ["DE", "DE1", "DE111", "AT11", *(f"DE{a}{b}" for a in range(1, 5) for b in range(1, 4))]
+YEARS = range(2000, 2016)
+
+
+def regional_rows(code):
+    """Money grows by 2% a year."""
+    names, series = REGIONAL[code]
+    rows = [
+        ("A", *key.split(), area, str(year), size * total * growth ** (year - 2000))
+        for key, total in series.items()
+        for growth in [1.02 if key.startswith("MIO") else 1]
+        for size, area in enumerate(AREAS, 1)
+        for year in YEARS
+    ]
+    return pd.DataFrame(rows, columns=["freq", *names, "geo", "time", "value"])
+
+
+def regional_cube(code):
+    def reply(query):
+        rows = regional_rows(code)
+        for name in query.keys() - {"format", "lang"}:
+            if name not in rows:
+                return Answer(error(150, f"INVALID_QUERY_DIMENSION: {name}"), 400)
+            rows = rows[rows[name] == query[name]]
+        axes = {name: list(rows[name].unique()) for name in rows.columns[:-1]}
+        cells = rows.set_index(list(axes))["value"].to_dict()
+        cube = {
+            "id": list(axes),
+            "size": [len(codes) for codes in axes.values()],
+            "dimension": {name: {"category": {"index": codes}} for name, codes in axes.items()},
+            "value": [cells.get(key) for key in itertools.product(*axes.values())],
+            "extension": {"id": code.upper()},
+        }
+        return json.dumps(cube).encode()
+
+    return reply
+
+
+@pytest.fixture
+def regional_accounts(server):
+    for code in (request.partition("?")[0] for request in STUDY_DATASETS):
+        if code not in REGIONAL:
+            server.serve(f"{CUBES}/{code}", CUBE)
+            continue
+        rows = regional_rows(code).rename(columns={"time": "TIME_PERIOD", "value": "OBS_VALUE"})
+        rows.insert(0, "DATAFLOW", f"ESTAT:{code.upper()}(1.0)")
+        server.serve(f"{SDMX}/{code}", gzip.compress(rows.to_csv(index=False).encode()))
+        server.serve(f"{CUBES}/{code}", regional_cube(code))
+
+
+@pytest.mark.parametrize("in_one_step", [False, True])
+def test_the_default_datasets_give_a_countrys_panel(cli, regional_accounts, in_one_step):
+    source = ["--download"] if in_one_step else ["--data", cli("fetch", "eurostat").out.strip()]
+    done = cli("panel", *source, "--union", "DE")
+    assert done.code == 0, done.err
+    panel = pd.read_csv(io.StringIO(done.out))
+    assert (list(panel["region"].unique()), len(panel)) == (AREAS[4:], 12 * len(YEARS))
+    per_head = {"gdp": 40_000, "wage": 45_000, "transfers": 6000, "taxes": 8000, "assets": 100_000}
+    expected = np.outer(1.02 ** (panel["year"] - 2000), list(per_head.values()))
+    np.testing.assert_allclose(panel[list(per_head)], expected)
+    np.testing.assert_allclose(panel["employment"], 0.5)
+
+
+def test_the_other_studies_go_on_without_the_tables_of_the_panel(regional_accounts):
+    fetch("eurostat", datasets=STUDY_DATASETS[:7])
+    with pytest.warns(FiscalUnionWarning, match="Could not get 3 files"):
+        assert len(list(fetch("eurostat", offline=True).iterdir())) == 7 + 1
+    with pytest.raises(DownloadError, match="cache has no copy"):
+        fetch("eurostat", datasets=["nama_10r_3popgdp"], offline=True)
