@@ -13,7 +13,7 @@ import pandas as pd
 
 from data_loaders.agencies import bds, bea, bls, eurostat, fed, fhfa
 from data_loaders.agencies.frame import as_text, join
-from data_loaders.agencies.layout import About, Content, Layout, letters, span
+from data_loaders.agencies.layout import About, Content, Layout, letters, period_columns, span
 from data_loaders.agencies.replies import read_reply
 from data_loaders.tables.grid import column_key
 from data_loaders.tables.source import Source
@@ -222,4 +222,9 @@ def _what_it_lacks(rows: list[list[str]]) -> str | None:
                     f"{list_some((cell[:40] for cell in row if cell), 8)}. Restore the agency's "
                     "header, or get the file again"
                 )
+        if "geo" in names and period_columns(row):
+            return (
+                "looks like a table of Eurostat, but has columns after the years. Put those with "
+                "codes, such as geo, before the years, and remove any others"
+            )
     return None

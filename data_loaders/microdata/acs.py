@@ -153,12 +153,10 @@ class _PersonStream:
     ) -> Iterator[pd.DataFrame]:
         replicates = _replicate_weights(file, coding) if self.with_replicates else []
         serial, number = coding.person
-        wanted = [*replicates, *coding.variables, "year", "sample", *_FACTOR_NAMES, number]
-        texts = [name for name in (serial, "rectype") if name in file.names]
+        wanted = [*replicates, *coding.variables, "year", *_FACTOR_NAMES, number]
+        texts = [name for name in (serial, "rectype", "sample") if name in file.names]
         if "st" in file.names and "state" in file.names:
             texts.append("state")  # It may hold names that the user has added.
-        if coding is _CENSUS:
-            wanted.remove("sample")
         numbers = [name for name in wanted if name in file.names and name not in texts]
         finder, years, has_business = _YearFinder(file, self.year), set(), False
         frames = file.batches(numbers, texts)
@@ -355,8 +353,8 @@ def _census_education(records: Records, old: np.ndarray) -> pd.Categorical:
 
 
 def _from_ipums(records: Records, year: IntArray) -> dict[str, object]:
-    pooled = (year >= _FIRST_POOLED_YEAR) & np.isin(records.numbers("sample") % 100, span(3, 6))
-    records.refuse(pooled, "sample", "which pools years", "Extract 1-year samples only.")
+    if "sample" in records.frame:
+        _refuse_pooled_samples(records, year)
     weeks = records.within("wkswork1", 1, 52, blank=[0])
     bracket = records.within("wkswork2", 1, 6, blank=[0])
     brackets = _BRACKETS[np.nan_to_num(7 - bracket).astype(int)]  # IPUMS counts the other way.
@@ -375,6 +373,18 @@ def _from_ipums(records: Records, year: IntArray) -> dict[str, object]:
         ),
         "race": records.labels("race", _groups(RACE, ([1], [2], [3], [4, 5, 6], [7, 8, 9]))),
     }
+
+
+def _refuse_pooled_samples(records: Records, year: IntArray) -> None:
+    """Know a 3- or 5-year sample by its code, or by the label that R or Stata put in its place."""
+    samples = records.frame["sample"]
+    pooled = samples.str.fullmatch(r"20\d\d0[3-6](?:\.0)?|.*[35]-year.*") & (
+        year >= _FIRST_POOLED_YEAR
+    )
+    if pooled.any():
+        row = pooled.idxmax()
+        fault = f"SAMPLE is {samples[row]}, which pools years"
+        raise records.file.wrong_value(row, fault, "Extract 1-year samples only.")
 
 
 def _groups(labels: Sequence[str], codes: Sequence[Iterable[int]]) -> Mapping[str, Iterable[int]]:

@@ -43,7 +43,7 @@ MAX_FILES = 5000
 # Below this size on disk the fast lane does not repay the time that it takes to load.
 FAST_LANE_BYTES = 2**23
 _CLEARLY_A_HEADER = 8
-_BLANK = r"b+|N|N\.A\.(?://)?"
+_BLANK = r"b+|B+|N|N\.A\.(?://)?"
 _LAYOUT_SUFFIXES = (".xml", ".dct", ".ddf", ".asc", ".txt")
 _DOCUMENTS = (".pdf", ".md", ".html", ".do", ".sas", ".sps", ".r", ".cbk", ".lock")
 

@@ -50,6 +50,7 @@ def bea(folder, table, released="May 1, 2019"):
         ),
         ("st,firms,estabs,estabs_entry\n1,2,3,4", "Statistics, but has no column year"),
         ("quarter,FL152090005.Q\n2006:Q1,4", r"Z\.1, but has no column date"),
+        ("unit,geo,2006,notes\nPC,AT,2,mine", "of Eurostat, but has columns after the years"),
         ("Dear reader,\nhello.", "is not a table of BEA, BLS"),
         ('{"name": 1}', "is not a table of BEA, BLS"),
         ("", "is empty"),

@@ -72,6 +72,7 @@ def test_content_overrules_the_name(tmp_path):
         (pd.concat([census(2019), census(2021)]).assign(YEAR=2021), None, "several years"),
         (pd.concat([census(2019), census(2024)]), 2019, "holds 2019, 2024, but --year"),
         (ipums(2019).assign(SAMPLE=201903), None, "SAMPLE is 201903, which pools years"),
+        (ipums(2019).assign(SAMPLE="2015-2019, ACS 5-year"), None, "which pools years"),
         (census(2011).drop(columns="ST"), None, "one state, add ST"),
         (ipums(2019).assign(RECTYPE="H"), None, "households but no persons"),
         (census(2011).assign(ESR="b", RAC1P="White"), None, "row 2: 'White' in column rac1p"),
@@ -197,6 +198,13 @@ def test_stacked_years_equal_their_files(tmp_path, small_batches, dated):
     stacked = pd.concat(f.assign(YEAR=year) if dated else f for year, f in years.items())
     assert {"ST", "STATE", "WKW", "WKWN", "ADJUST", "ADJINC"} <= {*stacked}
     pd.testing.assert_frame_equal(read_acs(sim.write_csv(stacked, tmp_path / "all.csv")), expected)
+
+
+@pytest.mark.parametrize(("year", "sample"), [(2019, "2019 ACS"), (2019, 201901), (2000, 200004)])
+def test_samples_of_one_year_pass(tmp_path, year, sample):
+    assert (
+        len(read_acs(sim.write_csv(ipums(year).assign(SAMPLE=sample), tmp_path / "p.csv"))) == 120
+    )
 
 
 def test_a_column_of_states_names_beside_their_codes_does_no_harm(tmp_path):
