@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from empirics.cli.options import CsvOut, Json, pairs
 from empirics.cli.output import print_frame, tell
-from fiscalunion.files import require_writable_folder, staged
+from fiscalunion.files import staged
 
 app = typer.Typer()
 
@@ -138,8 +138,6 @@ def load(
     import data_loaders
     from empirics.report.export import csv_pieces
 
-    if out is not None:
-        require_writable_folder(out.parent)
     frame = data_loaders.load(file, member=member, drop_empty=drop_empty, categorical=True)
     if as_json:
         print_frame(frame, out, as_json=True)

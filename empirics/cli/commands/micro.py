@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from empirics.cli import options
 from empirics.cli.output import print_frame, print_result, save_report, tell
-from fiscalunion.files import require_writable_folder
 
 app = typer.Typer()
 
@@ -45,8 +44,6 @@ def wages(
     from data_loaders.microdata.acs import stream_acs
     from empirics.micro.wages import WageIndex
 
-    if out is not None:
-        require_writable_folder(out.parent)
     result = WageIndex(stream_acs(files, year=year, layout=layout)).fit(
         min_hours=min_hours, min_weeks=min_weeks, min_age=min_age, max_age=max_age
     )
@@ -98,8 +95,6 @@ def spells(
     from data_loaders.microdata.sipp import read_sipp
     from empirics.micro.spells import build_spells
 
-    if out is not None:
-        require_writable_folder(out.parent)
     result = build_spells(read_sipp(files, layout=layout), keep=keep or (), displaced=displaced)
     if out is not None or not as_json:
         print_frame(result.wage_loss.reset_index() if wage_loss else result.tidy(), out)
@@ -151,8 +146,6 @@ def hazard(
     from empirics.micro.hazard import BenefitHazard
     from empirics.micro.spell_format import read_spells
 
-    if out is not None:
-        require_writable_folder(out)
     model = BenefitHazard(
         read_spells(file, columns=options.pairs("--column", column)),
         benefit=benefit,
