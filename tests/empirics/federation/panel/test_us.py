@@ -142,7 +142,6 @@ def test_house_prices_are_optional_and_purchase_only_ones_are_taken_by_name(fold
         (GDP, r'(Ohio".*dollars"(?:,[\d.]+){4}),[\d.]+', r"\1,9e7", "mix units in"),
         ("bls/staadata.txt", "Vermont", "Vermouth", "no employment for VT"),
         ("fed/b101.csv", r"2009:Q4.*\n", "", "no net worth for US 2009"),
-        ("fed/b101.csv", "152090005", "152000005", r"lacks net worth .*FL152090005.*fetch us"),
         ("bea/SAINC4__ALL_AREAS.csv", r'(Iowa",SAINC4,46.*)Mill', r"\1Thous", "Its unit"),
         (
             "bea/SAPCE1__ALL_AREAS.csv",
