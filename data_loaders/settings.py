@@ -14,6 +14,7 @@ from fiscalunion.errors import InputError
 
 MAX_SETTINGS_BYTES = 2**22
 
+_DECIMAL = r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
 _HINTS = (
     (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point and no thousands separator, as 1.8."),
     (r"=\s*[-+]?\.\d", "Put a zero before the decimal point, as in 0.5."),
@@ -48,6 +49,25 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{source} nests its lists too deeply. Flatten them.") from None
     except ValueError as error:
         raise InputError(f"{source} is not valid TOML: {_explain(str(error), text)}") from error
+
+
+def unquoted(value: Any) -> Any:
+    """Return a setting or a table of them, with "1.8", "1,8" and "true" read as TOML would 1.8.
+
+    Only for files in which no text can be a number. "1,800" could mean two things, and stays.
+    """
+    if isinstance(value, dict):
+        return {key: unquoted(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [unquoted(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("−", "-")
+    if re.fullmatch(r"[-+]?[0-9]{1,18}", text):
+        return int(text)
+    if re.fullmatch(_DECIMAL, text) and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        return float(text.replace(",", "."))
+    return {"true": True, "false": False}.get(text.casefold(), value)
 
 
 def _explain(reason: str, text: str) -> str:

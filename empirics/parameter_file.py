@@ -9,8 +9,9 @@
     n_sd = 0.012
 
 The version and the heading `[parameters]` may be left out, but notes need the heading. Names may be
-in any letter case, with dashes or spaces for underscores. Any model whose parameters are a
-dataclass reads its files with `read_model_parameters`, and writes them with `write_parameters`.
+in any letter case, with dashes or spaces for underscores, and numbers may be quoted. Any model
+whose parameters are a dataclass reads its files with `read_model_parameters`, and writes them with
+`write_parameters`.
 """
 
 from __future__ import annotations
@@ -22,8 +23,16 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from data_loaders.settings import read_toml
-from fiscalunion.errors import InputError, Record, check_format, in_file, replace_known, warn
+from data_loaders.settings import read_toml, unquoted
+from fiscalunion.errors import (
+    InputError,
+    Record,
+    check_format,
+    in_file,
+    list_some,
+    replace_known,
+    warn,
+)
 from fiscalunion.files import write_files
 from fiscalunion.results import plain
 
@@ -43,7 +52,8 @@ def read_parameters(path: str | Path) -> Parameters:
     ----------
     path
         A TOML file with lines of `name = value`, at the top or under `[parameters]`. Names may be
-        in any letter case. Other tables beside `[parameters]` are notes, and are not read.
+        in any letter case. Other tables beside `[parameters]` are notes, and are not read; a
+        parameter in one of them gets a warning.
 
     Returns
     -------
@@ -85,7 +95,11 @@ def read_model_parameters(path: str | Path, defaults: Record) -> Record:
         }
         values = settings_under("parameters", read)
         changes = {names.get(key, key): value for key, value in values.items()}
-        return replace_known(defaults, changes, "parameter")
+        parameters = replace_known(defaults, changes, "parameter")
+    if not tabular:
+        used = {key: getattr(parameters, name) for key, name in names.items()}
+        _warn_of_unread(path, {key: document[key] for key in document if key not in read}, used)
+    return parameters
 
 
 def write_parameters(
@@ -113,7 +127,7 @@ def parameters_toml(parameters: DataclassInstance, **notes: Mapping[str, Any]) -
 
 def read_versioned_toml(path: str | Path) -> dict[str, Any]:
     """Return a TOML file without its `format_version`, refusing one that is too new."""
-    document = read_toml(path)
+    document = _with_numbers(read_toml(path))
     with in_file(path):
         for key in [key for key in document if _our_spelling(key) == "format_version"]:
             check_format(document.pop(key), FORMAT_VERSION)
@@ -128,6 +142,32 @@ def settings_under(heading: str, document: Mapping[str, Any]) -> dict[str, Any]:
     if not items:
         raise InputError(f"there are no {heading}. Write each as name = value.")
     return _respelt(items)
+
+
+def _with_numbers(table: dict[str, Any]) -> dict[str, Any]:
+    """Read quoted numbers. A target's source stays text, though it may be a bare year."""
+    read = dict(table)
+    for key, value in table.items():
+        if _our_spelling(key) != "source":
+            read[key] = _with_numbers(value) if isinstance(value, dict) else unquoted(value)
+    return read
+
+
+def _warn_of_unread(
+    path: str | Path, notes: Mapping[str, Mapping[str, Any]], used: Mapping[str, Any]
+) -> None:
+    """Warn of parameters that stand among the notes, with another value than the one in use."""
+    unread = [
+        f"{key} under [{title}]"
+        for title, table in notes.items()
+        for key, value in table.items()
+        if not isinstance(value, dict) and used.get(_our_spelling(key), value) != value
+    ]
+    if unread:
+        warn(
+            f"In {path}, {list_some(unread)} is not read, since other tables are notes. Move it "
+            "under [parameters]."
+        )
 
 
 def _respelt(items: Iterable[tuple[str, Any]], depth: int = 0) -> dict[str, Any]:

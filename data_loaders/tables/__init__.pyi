@@ -8,6 +8,9 @@ from .source import Readable as Readable
 from .source import Source as Source
 from .source import sources as sources
 from .stream import read_batches as read_batches
+from .tidy import Columns as Columns
+from .tidy import Header as Header
+from .tidy import read_below as read_below
 from .tidy import read_table as read_table
 from .years import Year as Year
 from .years import year_in as year_in

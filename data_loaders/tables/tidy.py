@@ -15,6 +15,7 @@ from data_loaders.tables.grid import CellGrid, column_key, name_key
 from data_loaders.tables.numbers import MISSING, is_number, parse_numbers
 from data_loaders.tables.reader import read_grids
 from data_loaders.tables.source import Readable, Source, sources
+from data_loaders.tables.years import Year, years_in
 from fiscalunion.errors import InputError, list_some, unknown_name
 
 # The apostrophe that keeps a spreadsheet from running a cell as a formula.
@@ -74,7 +75,7 @@ def read_table(
         if name not in asked.types:
             raise unknown_name("column", name, asked.types)
     headers = asked.find_tables(path, sheet, head=False)
-    frames = [_read_below(header, asked.types, others) for header in headers]
+    frames = [read_below(header, asked.types, others) for header in headers]
     frames = [frame for frame in frames if len(frame)]
     if not frames:
         raise InputError(f"{headers[0].grid.name} has a header, but no rows below it.")
@@ -144,8 +145,8 @@ class Columns:
                 break
         return best
 
-    def find_tables(self, path: Readable, sheet: str | None, head: bool) -> list[Header]:
-        """Return the sheets and members that have the columns, refusing a file with none."""
+    def find_headers(self, path: Readable, sheet: str | None, head: bool) -> list[Header]:
+        """Return the likeliest header of each sheet and member, or of the one named."""
         headers, refusals = [], []
         for source in sources(path):
             try:
@@ -164,6 +165,11 @@ class Columns:
             ]
             if not headers:
                 raise unknown_name("sheet", sheet, filter(None, titles))
+        return headers
+
+    def find_tables(self, path: Readable, sheet: str | None, head: bool) -> list[Header]:
+        """Return the sheets and members that have the columns, refusing a file with none."""
+        headers = self.find_headers(path, sheet, head)
         complete = [header for header in headers if header.found and not self.absent(header)]
         if not complete:
             raise self._refusal(max(headers, key=lambda h: (len(h.found), len(h.names))))
@@ -198,18 +204,20 @@ def to_frame(
     """Convert the columns of a grid of data rows to their types."""
     if lacking := max(max(found.values()) + 1 - body.width, 0):
         body = replace(body, codes=np.pad(body.codes, ((0, 0), (0, lacking))))
-    numeric = [name for name in found if types[name] is not str]
+    dated = {name: _dates(body, found[name], name) for name in found if types[name] is Year}
+    dated = {name: years for name, years in dated.items() if len(years)}
+    numeric = [name for name in found if types[name] is not str and name not in dated]
     values = parse_numbers(
         body, [found[name] for name in numeric], numeric, assume=assume, percent=True
     )
-    data = dict(zip(numeric, values.T, strict=True))
+    data = dict(zip(numeric, values.T, strict=True)) | dated
     for name, position in found.items():
         if types[name] is str:
             text = body.text(position)
             if text.str.startswith("'").any():
                 text = text.str.replace(_GUARD, r"\1", regex=True)
             data[name] = text.where(text != "").array
-        elif types[name] is int:
+        elif types[name] in (int, Year):
             if (wrong := (data[name] % 1 != 0) | (np.abs(data[name]) > 2**53)).any():
                 at = int(np.argmax(wrong))
                 cell = body.row(at)[position]
@@ -223,12 +231,27 @@ def to_frame(
     return frame
 
 
+def _dates(body: CellGrid, position: int, name: str) -> np.ndarray:
+    """Return a column's years if some are dates or fiscal years, and nothing if all are numbers."""
+    if not (written := ~is_number(body, [position])[:, 0] & ~body.matches(position, MISSING)).any():
+        return np.zeros(0)
+    years = years_in(body.text(position))
+    if (unread := written & np.isnan(years)).any():
+        at = int(np.argmax(unread))
+        raise InputError(
+            f"{body.place(at)}: {body.row(at)[position][:60]!r} in column {name} is not a year. "
+            "Write it as 2006, 2006-07 or 2006-12-31."
+        )
+    return years
+
+
 def number_columns(found: Mapping[str, int], types: Mapping[str, type]) -> list[int]:
     """Return the positions of the columns that hold numbers."""
     return [position for name, position in found.items() if types[name] is not str]
 
 
-def _read_below(header: Header, types: dict[str, type], others: bool) -> pd.DataFrame:
+def read_below(header: Header, types: dict[str, type], others: bool) -> pd.DataFrame:
+    """Return the rows below a header, with the columns found in it and perhaps the `others`."""
     found, numbers = dict(header.found), number_columns(header.found, types)
     body = data_rows(header.grid.take(slice(header.position + 1, None)), header.names, numbers)
     if len(body) > 1 and _is_row_of_units(body, next(iter(found.values())), numbers):
@@ -247,9 +270,19 @@ def _read_below(header: Header, types: dict[str, type], others: bool) -> pd.Data
 
 
 def _is_row_of_units(body: CellGrid, key: int, numbers: Sequence[int]) -> bool:
-    top = body.take(slice(1))
+    top, numbers = body.take(slice(1)), [column for column in numbers if column < body.width]
     has_units = any(not top.matches(column, MISSING)[0] for column in numbers)
-    return has_units and top.matches(key, "-?")[0] and not is_number(top, range(top.width)).any()
+    if not has_units:
+        return False
+    if top.matches(key, "-?")[0] and not is_number(top, range(top.width)).any():
+        return True
+    # With a label of its own, or with 1000 among its units, it must show words in two columns.
+    cells, numeric = top.row(0), is_number(top, numbers)[0]
+    scales = np.array([top.matches(column, r"1?[,. ']?000|10*")[0] for column in numbers])
+    gaps = np.array([top.matches(column, MISSING)[0] for column in numbers])
+    dated = np.isfinite(years_in(pd.Index([cells[column] for column in numbers]))) & ~scales
+    is_data = (numeric & ~scales).any() or dated.any() or (body.text(key) == cells[key])[1:].any()
+    return bool(not is_data and (~numeric & ~gaps).sum() > max(1, numeric.sum()))
 
 
 def _labelled(body: CellGrid, position: int) -> bool:

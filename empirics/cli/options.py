@@ -1,7 +1,7 @@
 """Options that several commands share, each declared once.
 
 A single option is an annotated type. Options that go together are a `Flags` class, which a command
-registered through `command` takes as one argument.
+registered through `command` takes as one argument. Two such classes may share an option.
 """
 
 import dataclasses
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from data_loaders import Survey
-    from empirics.federation.options import StudyOptions
+    from empirics.federation.options import PanelOptions, StudyOptions
+    from empirics.federation.sources import DataSource
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document in place of tables.")]
 Seed = Annotated[int, Option(help="Fixes every random draw, for any number of workers.")]
@@ -36,10 +37,13 @@ Columns = Annotated[
     list[str] | None,
     Option("--column", metavar="NAME=YOURS", help="Read our column NAME from yours. Repeatable."),
 ]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a panel's workbook.")]
-PanelFile = Annotated[
+Config = Annotated[
     Path | None,
-    Option("--panel", metavar="FILE", help="Your own panel: CSV, Excel, Stata or Parquet."),
+    Option(
+        metavar="FILE",
+        help="TOML file of the years, multiplier and interest, and of how to read the panel. "
+        "Flags overrule it.",
+    ),
 ]
 Weighting = Annotated[
     Literal["population", "equal"], Option(help="How regions are weighted.", case_sensitive=False)
@@ -57,26 +61,27 @@ def command(
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         groups: dict[str, Any] = {}
-        spread: list[inspect.Parameter] = []
+        spread: dict[str, inspect.Parameter] = {}
         for parameter in inspect.signature(function, eval_str=True).parameters.values():
             kind = parameter.annotation
             if isinstance(kind, type) and issubclass(kind, Flags):
                 groups[parameter.name] = kind
-                spread += inspect.signature(kind).parameters.values()
+                spread |= inspect.signature(kind).parameters
             else:
-                spread.append(parameter)
+                spread[parameter.name] = parameter
 
         @functools.wraps(function)
         def gather(**values: Any) -> None:
             gathered = {
-                name: kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
+                name: kind(**{field.name: values[field.name] for field in dataclasses.fields(kind)})
                 for name, kind in groups.items()
             }
-            function(**gathered, **values)
+            own = inspect.signature(function).parameters.keys() - groups.keys()
+            function(**gathered, **{name: values[name] for name in own})
 
-        gather.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+        gather.__annotations__ = {name: parameter.annotation for name, parameter in spread.items()}
         gather.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-            [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in spread]
+            [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in spread.values()]
         )
         app.command(name, hidden=hidden)(gather)
         return function
@@ -89,6 +94,7 @@ def _in_box(title: str) -> Callable[..., Any]:
 
 
 _study = _in_box("Study options")
+_reading = _in_box("Reading a panel")
 _us = _in_box("Options for US files")
 _cycles = _in_box("Options for Eurostat's quarterly files")
 _response = _in_box("The stated response to a transfer")
@@ -107,46 +113,143 @@ class StudyFlags(Flags):
         ),
     ] = None
     switch_year: Annotated[
-        int | None, _study(help="First year without the rule.", show_default="base + 2")
+        int | None, _study(help="First year without the rule.", show_default="base year + 2")
     ] = None
-    year: Annotated[int | None, _study(help="Year of the answer.", show_default="base + 4")] = None
+    year: Annotated[
+        int | None, _study(help="Year of the answer.", show_default="base year + 4")
+    ] = None
     last_year: Annotated[
         int | None,
-        _study(help="Last year used.", show_default="base + 5 in the VAR, and all in the long run"),
+        _study(help="Last year used.", show_default="base year + 5 in an episode; else the last"),
     ] = None
     multiplier: Annotated[
         float | None,
         _study(help="Local income per unit of a lasting transfer.", show_default="1.8"),
     ] = None
     interest: Annotated[
-        float | None, _study(help="Yearly return on assets.", show_default="0.04")
+        float | None, _study(help="Yearly return on assets, as a fraction.", show_default="0.04")
     ] = None
-    config: Annotated[
-        Path | None, _study(metavar="FILE", help="TOML file of study options; flags overrule it.")
-    ] = None
+    config: Config = None
 
     def options(self) -> "StudyOptions":
         """Join the flags to the TOML file."""
-        from empirics.federation.options import StudyOptions
+        return study_options(**vars(self))
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        config = given.pop("config", None)
-        return StudyOptions.from_toml(config, **given) if config else StudyOptions(**given)
+
+def study_options(config: Path | None, **flags: Any) -> "StudyOptions":
+    """Return the study options in the TOML file, overruled by the flags that were given."""
+    from empirics.federation.options import StudyOptions, read_config
+
+    stored = read_config(config)[0] if config else StudyOptions()
+    return stored.replace(**{name: value for name, value in flags.items() if value is not None})
 
 
 @dataclass(frozen=True)
-class PanelFlags(Flags):
-    """A user's panel, and how to read it."""
+class _RegionFlags(Flags):
+    """What may be declared of any data."""
 
-    panel: Annotated[Path, Argument(help="A regional panel: CSV, Excel, Stata or Parquet.")]
-    column: Columns = None
-    sheet: Sheet = None
+    leave_out: Annotated[
+        list[str] | None,
+        _reading(metavar="REGION", help="Drop this region, or a row of subtotals. Repeatable."),
+    ] = None
+    config: Config = None
+
+    def reading(self) -> "PanelOptions":
+        """Join the flags that say how to read a panel to the TOML file."""
+        from empirics.federation.options import PanelOptions, read_config
+
+        stored = read_config(self.config)[1] if self.config else PanelOptions()
+        return stored.overruled_by(PanelOptions.of(**self._declared()))
+
+    def _declared(self) -> dict[str, Any]:
+        return {"leave_out": self.leave_out}
+
+
+@dataclass(frozen=True)
+class _ReadingFlags(_RegionFlags):
+    """What may be declared of a user's file, and the option that names it."""
+
+    named_panel: Annotated[
+        Path | None, Option("--panel", metavar="FILE", help="Your panel, in place of the argument.")
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _reading(
+            metavar="NAME=YOURS",
+            help="Read our column NAME from your column, row or sheet. Repeatable.",
+        ),
+    ] = None
+    sheet: Annotated[str | None, _reading(metavar="NAME", help="The sheet of a workbook.")] = None
+    totals: Annotated[
+        list[str] | None,
+        _reading(
+            metavar="COLUMNS",
+            help="Columns that are totals, not per head, as gdp,taxes. 'money' is all but the "
+            "wage; 'employment' is a head count, and 'wage' a wage bill.",
+        ),
+    ] = None
+    unit: Annotated[
+        list[str] | None,
+        _reading(
+            metavar="COLUMN=UNIT",
+            help="A column, or 'money', in thousands, millions or billions. Repeatable.",
+        ),
+    ] = None
+
+    def _declared(self) -> dict[str, Any]:
+        tables = {"columns": pairs("--column", self.column), "units": pairs("--unit", self.unit)}
+        return super()._declared() | tables | {"sheet": self.sheet, "totals": self.totals}
+
+
+@dataclass(frozen=True)
+class PanelFlags(_ReadingFlags):
+    """A user's panel, and how to read it. `panel` holds it, in whichever way it was named."""
+
+    panel: Annotated[
+        Path | None,
+        Argument(
+            help="Your panel, in CSV, Excel, Stata or Parquet, with the columns region, year, "
+            "population, employment (a rate), wage, and per head: transfers, taxes, gdp, and "
+            "assets or property_income.",
+            show_default=False,
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.panel and self.named_panel and self.panel != self.named_panel:
+            raise InputError(f"Name one panel, not both {self.panel} and {self.named_panel}.")
+        object.__setattr__(self, "panel", self.panel or self.named_panel)
 
     def read(self) -> "pd.DataFrame":
         """Return the panel."""
         from empirics.federation.panel.reading import read_panel
 
-        return read_panel(self.panel, columns=pairs("--column", self.column), sheet=self.sheet)
+        if self.panel is None:
+            raise InputError("Name your panel's file, as the argument or with --panel FILE.")
+        return read_panel(self.panel, **vars(self.reading()))
+
+
+@dataclass(frozen=True)
+class PanelsFlags(_ReadingFlags):
+    """Any number of a user's panels, which are all read in one way."""
+
+    panels: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="PANEL",
+            help="Your panel, in CSV, Excel, Stata or Parquet. Give several to compare them.",
+            show_default=False,
+        ),
+    ] = None
+
+    def sources(self) -> "dict[Path, DataSource]":
+        """Return each file as a source. The caller checks the regions to leave out."""
+        from empirics.federation.sources import DataSource, Declared
+
+        files, reading = [*(self.panels or ()), *filter(None, [self.named_panel])], self.reading()
+        if not files:  # Refuses the options for a file.
+            DataSource(Declared(None, dataclasses.replace(reading, leave_out=())))
+        return {file: DataSource(Declared(file, reading, one_of_several=True)) for file in files}
 
 
 _UNIONS = "us, euro-area, or a European country such as DE."
@@ -156,7 +259,7 @@ Unions = Annotated[
 ]
 Nuts = Annotated[
     int | None,
-    Option(help="A European country's regions: NUTS 2, or the larger NUTS 1.", show_default="2"),
+    Option(help="Eurostat's level of a country's regions: 2, or the larger 1.", show_default="2"),
 ]
 FirstYear = Annotated[
     int | None,
@@ -169,7 +272,7 @@ Use = Annotated[
 
 
 @dataclass(frozen=True)
-class FolderFlags(Flags):
+class FolderFlags(_RegionFlags):
     """The agencies' files, and the user's own series that replace stand-ins."""
 
     data: Annotated[
@@ -205,10 +308,16 @@ class FolderFlags(Flags):
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments of `DataSource`, downloading the files if need be."""
-        folders = scan([self.data] if self.data else [], self.download, [self.union or "us"])
+        from empirics.federation.sources import Declared
+
+        reading = self.reading()
         same = ("union", "nuts", "first_year", "wages", "assets")
-        source = {"source": next(iter(folders), None), "use": self.use or ()}
+        source = {"source": Declared(self._source(), reading), "use": self.use or ()}
         return source | {name: getattr(self, name) for name in same}
+
+    def _source(self) -> "Survey | Path | None":
+        folders = scan([self.data] if self.data else [], self.download, [self.union or "us"])
+        return next(iter(folders), None)
 
 
 def scan(folders: Sequence[Path], download: bool, unions: Sequence[str]) -> "list[Survey]":
@@ -224,15 +333,10 @@ def scan(folders: Sequence[Path], download: bool, unions: Sequence[str]) -> "lis
 
 
 @dataclass(frozen=True)
-class SourceFlags(FolderFlags):
+class SourceFlags(FolderFlags, PanelFlags):
     """The agencies' files, or a user's panel."""
 
-    panel: PanelFile = None
-    column: Columns = None
-    sheet: Sheet = None
-
-    def keywords(self) -> dict[str, Any]:
-        """Return the arguments of `DataSource`."""
+    def _source(self) -> "Survey | Path | None":
         if self.panel and (self.data or self.download):
             raise InputError(
                 f"Give only one of --{'data' if self.data else 'download'} and --panel."
@@ -241,8 +345,7 @@ class SourceFlags(FolderFlags):
             raise InputError(
                 f"{self.panel} is a folder. Give a folder of agency files with --data."
             )
-        reading = {"columns": pairs("--column", self.column), "sheet": self.sheet}
-        return super().keywords() | reading | ({"source": self.panel} if self.panel else {})
+        return self.panel or super()._source()
 
 
 @dataclass(frozen=True)
@@ -283,7 +386,8 @@ class CounterfactualFlags(Flags):
         str | None,
         _counterfactual(
             metavar="N,W,B",
-            help="Another rule in place of none: '-1,-1,0', or by name, 'n=-1,w=-1'.",
+            help="Another rule in place of none: the elasticities of transfers over taxes to "
+            "employment (n), the wage (w) and assets (b), as '-1,-1,0' or 'n=-1,w=-1'.",
         ),
     ] = None
     multiplier_interval: Annotated[
@@ -294,7 +398,10 @@ class CounterfactualFlags(Flags):
         ),
     ] = None
     padding: Annotated[
-        bool, _counterfactual(help="Keep the VAR's rows whose second lag is taken to be zero.")
+        bool,
+        _counterfactual(
+            help="Also fit the year whose second lag is unknown, taking that lag as zero."
+        ),
     ] = True
     draws: Draws = None
     bootstrap: Annotated[

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from data_loaders import Survey, survey
-from empirics.federation.options import StudyOptions
+from empirics.federation.options import PanelOptions, StudyOptions
 from empirics.federation.panel.assets import assets_are_property_income
 from empirics.federation.panel.built import AgencyPanel
 from empirics.federation.panel.checks import understand
@@ -25,7 +25,7 @@ from empirics.federation.panel.europe import (
 )
 from empirics.federation.panel.format import held_years
 from empirics.federation.panel.growth import Weighting
-from empirics.federation.panel.reading import read_panel
+from empirics.federation.panel.reading import read_declared, require_left_out, without_regions
 from empirics.federation.panel.simulated import (
     SimulatedLongUnion,
     SimulatedUnion,
@@ -39,7 +39,23 @@ from fiscalunion.progress import step
 if TYPE_CHECKING:
     from empirics.moments import Moments
 
-Source: TypeAlias = pd.DataFrame | SimulatedUnion | SimulatedLongUnion | Survey | str | Path | None
+
+@dataclass(frozen=True)
+class Declared:
+    """A file or a folder with what the user declares of it, which serves wherever a source does.
+
+    With `one_of_several`, a region to leave out may belong to another source, and the caller
+    checks the names.
+    """
+
+    source: Survey | Path | None
+    reading: PanelOptions
+    one_of_several: bool = False
+
+
+Source: TypeAlias = (
+    pd.DataFrame | SimulatedUnion | SimulatedLongUnion | Survey | Declared | str | Path | None
+)
 # By base year: the panel for that window, or the error that ended the search for more.
 RollingPanels: TypeAlias = dict[int, pd.DataFrame | InputError]
 
@@ -79,10 +95,18 @@ class DataSource:
     union: str | None = None
     nuts: int | None = None
     first_year: int | None = None
+    declared: Declared = field(default_factory=lambda: Declared(None, PanelOptions()))
 
     def __post_init__(self) -> None:
+        if isinstance(self.source, Declared):
+            object.__setattr__(self, "declared", self.source)
+            object.__setattr__(self, "source", self.declared.source)
+        reading = self._reading
         if self.folder or not isinstance(self.source, str | Path):
-            _only_with("a panel's file", column=self.columns, sheet=self.sheet)
+            of_file = {"sheet": reading.sheet, "totals": reading.totals, "unit": reading.units}
+            _only_with("a panel's file", column=reading.columns, **of_file)
+        if reading.leave_out and (self.source is None or self.is_eurostat):
+            raise InputError("--leave-out goes only with a panel or a union's files. Omit it.")
         if not self.folder:
             _only_with("a folder of agency files", union=self.union)
         if self._union != US:
@@ -110,7 +134,7 @@ class DataSource:
         With a first year, and otherwise, it has all the years.
         """
         if self.first_year is None and self._union == US:
-            return self._us.episode(options, all_years=options.base_year is None)
+            return self._trimmed(self._us.episode(options, all_years=options.base_year is None))
         if self.first_year is None and options.base_year is not None:
             return self._episode(options)
         return self._span(self.first_year, options.last_year, options.interest)
@@ -208,7 +232,8 @@ class DataSource:
                 while not isinstance(found[base], InputError):
                     base += direction
                     try:
-                        found[base] = files.from_flows(list(range(base, base + span + 1))).panel
+                        built = files.from_flows(list(range(base, base + span + 1)))
+                        found[base] = self._trimmed(built).panel
                     except InputError as error:
                         found[base] = error
         return dict(sorted(found.items()))
@@ -225,9 +250,28 @@ class DataSource:
         if isinstance(self.source, SimulatedUnion | SimulatedLongUnion):
             return StudyData(self.source.panel, simulation=self.source)
         if isinstance(self.source, str | Path):
-            panel = read_panel(self.source, columns=self.columns, sheet=self.sheet)
+            panel = read_declared(self.source, self._reading)
+            self._require_left_out(panel)
             return StudyData(panel, (Path(self.source),))
         return StudyData(understand(self.source, optional=())[0])
+
+    @cached_property
+    def _reading(self) -> PanelOptions:
+        named = PanelOptions.of(columns=self.columns, sheet=self.sheet)
+        return self.declared.reading.overruled_by(named)
+
+    def _trimmed(self, built: AgencyPanel) -> AgencyPanel:
+        """Leave out of an agency's panel the regions that the user named."""
+        panel = without_regions(built.panel, self._reading.leave_out)
+        self._require_left_out(panel)
+        if len(panel) == len(built.panel):
+            return built
+        notes = (*built.notes, panel.attrs["notes"][-1])
+        return replace(built, panel=panel.reset_index(drop=True), notes=notes)
+
+    def _require_left_out(self, panel: pd.DataFrame) -> None:
+        if not self.declared.one_of_several:
+            require_left_out(self._reading.leave_out, [panel])
 
     @property
     def _us(self) -> UsFiles:
@@ -241,7 +285,7 @@ class DataSource:
 
     def _episode(self, options: StudyOptions) -> AgencyPanel:
         if self._union == US:
-            return self._us.episode(options)
+            return self._trimmed(self._us.episode(options))
         if options.base_year is None:
             return self._span(self.first_year, options.last_year, options.interest)
         window = options.window(options.base_year)
@@ -252,8 +296,8 @@ class DataSource:
         if self._union is None:
             raise self._needs_a_union()
         if self._union == US:
-            return self._us.long_panel(first, last, interest)
-        return european_panel(
+            return self._trimmed(self._us.long_panel(first, last, interest))
+        built = european_panel(
             folder,
             self._union,
             nuts=2 if self.nuts is None else self.nuts,
@@ -261,6 +305,7 @@ class DataSource:
             last_year=last,
             interest=interest,
         )
+        return self._trimmed(built)
 
     def _needs_a_union(self) -> InputError:
         return InputError(

@@ -166,6 +166,7 @@ def rule_sections(result: RuleResult) -> list[Section]:
 def rule_page(result: RuleResult) -> Page:
     """Return a report on the rule alone."""
     terms = result.benchmark.specification.regressors
+    read = [Section("The data", [result.understood.sentence])] if result.understood else []
     return Page(
         "How federal transfers respond to a region's economy",
         result.headline,
@@ -176,7 +177,8 @@ def rule_page(result: RuleResult) -> Page:
                 section.title, [block for block in section.blocks if not isinstance(block, str)]
             )
             for section in rule_sections(result)
-        ],
+        ]
+        + read,
         [KeyFigure(f"{result.coef[term]:.2f}", _TITLES[term]) for term in terms],
         banner="These data are simulated." if result.simulated else "",
     )

@@ -52,8 +52,9 @@ def rule(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Fit this besides ols: ols_income, iv_house_prices, iv_shocks, iv_both, "
-            "iv_both_assets, iv_own or fixed_effects. Repeatable.",
+            help="Fit this besides least squares (ols): ols_income, fixed_effects or, with "
+            "instruments, iv_house_prices, iv_shocks, iv_both, iv_both_assets or iv_own. "
+            "Repeatable.",
             show_default="all that the panel allows",
         ),
     ] = None,
@@ -72,7 +73,10 @@ def rule(
     weighting: options.Weighting = "population",
     errors: Annotated[
         Literal["hc3", "hc1", "classical"],
-        Option(help="Standard errors behind se, intervals and tests.", case_sensitive=False),
+        Option(
+            help="Standard errors. hc3 and hc1 allow unequal variances, and hc3 suits few regions.",
+            case_sensitive=False,
+        ),
     ] = "hc3",
     level: Annotated[float, Option(help="Confidence of intervals and sets.")] = 0.95,
     draws: Annotated[
@@ -82,7 +86,10 @@ def rule(
     out: options.ReportOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate how net transfers respond to a region's employment, wage and assets."""
+    """Estimate how net transfers respond to a region's employment, wage and assets.
+
+    Assets are optional, and gdp and house_price serve only the instruments.
+    """
     from empirics.federation.rule.model import TransferRule
 
     model = TransferRule(
@@ -110,7 +117,7 @@ def counterfactual(
         Literal["budget", "paper"],
         typer.Option(
             help="'budget' imposes the budget while estimating; 'paper' lists every solution of "
-            "a free VAR.",
+            "an unrestricted vector autoregression.",
             case_sensitive=False,
         ),
     ] = "budget",
@@ -118,7 +125,7 @@ def counterfactual(
         str | None,
         typer.Option(
             metavar="SPEC|N,W,B",
-            help="The rule in force: a specification of the rule command, or known numbers.",
+            help="The rule in force: a --spec of the rule command, or numbers as for --new-rule.",
             show_default="ols, or fixed_effects over more than six years",
         ),
     ] = None,
@@ -132,47 +139,57 @@ def counterfactual(
     weighting: options.Weighting = "population",
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
+    out: options.ReportOut = None,
     as_json: options.Json = False,
 ) -> None:
     """Find how unequal the regions' fortunes would have been without the transfer rule."""
     from empirics.federation.counterfactual.model import Counterfactual
 
+    years = study.options()
     model = Counterfactual(
         panel.read(),
-        study.options(),
+        years,
         new_rule=question.new_rule,
         rule=rule,
         multiplier_interval=question.multiplier_interval,
         weighting=weighting,
         padding=question.padding,
     )
-    if method == "paper":
-        print_result(model.list_solutions(), as_json)
-        return
-    result = model.fit(
-        draws=question.draws,
-        bootstrap=question.bootstrap,
-        robustness=robustness,
-        seed=seed,
-        jobs=jobs,
+    result = (
+        model.list_solutions()
+        if method == "paper"
+        else model.fit(
+            draws=question.draws,
+            bootstrap=question.bootstrap,
+            robustness=robustness,
+            seed=seed,
+            jobs=jobs,
+        )
     )
+    if out is not None:
+        from empirics.report.study import counterfactual_report
+
+        used = vars(years) | vars(result.setting.window) | vars(question)
+        used |= {"method": method, "rule": rule, "robustness": robustness, "weighting": weighting}
+        report = counterfactual_report(result)
+        save_report(report, out, options=used, seed=seed, inputs=[panel.panel])
     print_result(result, as_json)
 
 
 @options.command(app, "sharing")
 def sharing(
+    panels: options.PanelsFlags,
     data: Annotated[
         list[Path] | None,
         Option(metavar="DIR", help="Folder of BEA's or Eurostat's files. Repeat it to compare."),
     ] = None,
-    panel: options.PanelFile = None,
     countries: Annotated[
         list[str] | None,
         Option(
             "--countries",
             "--country",
             metavar="LIST",
-            help="European countries, such as DE,IT, whose NUTS 2 regions to study.",
+            help="European countries, such as DE,IT, whose regions to study.",
             show_default="all together, then each with 20 regions",
         ),
     ] = None,
@@ -191,26 +208,27 @@ def sharing(
     allow_gaps: Annotated[
         bool, Option("--allow-gaps", help="Leave out the growth rates that a gap touches.")
     ] = False,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
     use: options.Use = None,
     out: options.ReportOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show who absorbs a regional shock: markets, taxes and transfers, or saving."""
+    """Show who absorbs a regional shock: markets, taxes and transfers, or saving.
+
+    A panel has the columns region and year, and per head: gdp, and at least one of
+    primary_income, disposable_income and consumption. Weights need population.
+    """
     from data_loaders.tables import column_key
     from empirics.federation.sharing.comparison import compare_sharing
     from empirics.federation.sharing.model import RiskSharing
-    from empirics.federation.sources import DataSource
 
-    source = DataSource(panel, options.pairs("--column", column), sheet)
-    if within and not panel:
+    files = panels.sources()
+    if within and not files:
         raise InputError("--within names a column of a --panel file. Leave it out.")
-    own = (
-        [RiskSharing(source.read().panel, within=within and column_key(within), name=panel.stem)]
-        if panel
-        else []
-    )
+    last_year = options.study_options(panels.config, last_year=last_year).last_year
+    own = [
+        RiskSharing(source.read().panel, within=within and column_key(within), name=file.stem)
+        for file, source in files.items()
+    ]
     result = compare_sharing(
         *own,
         *data or (),
@@ -221,6 +239,7 @@ def sharing(
         horizon=horizon,
         weighting=weighting,
         allow_gaps=allow_gaps,
+        leave_out=panels.reading().leave_out,
     )
     if out is not None:
         from empirics.report.sharing import sharing_report
@@ -234,6 +253,6 @@ def sharing(
             "within": within,
             "allow_gaps": allow_gaps,
         }
-        inputs = [*([panel] if panel else []), *result.inputs]
+        inputs = [*files, *result.inputs]
         save_report(sharing_report(result), out, options=used, inputs=inputs)
     print_result(result, as_json)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from empirics.cli import options
 from empirics.cli.output import print_result, save_report, tell
@@ -25,14 +25,8 @@ _ANOTHER, _RESPONSE = "Another rule", "The stated response to a transfer"
 @options.command(app, "stabilization", hidden=True)
 @options.command(app, "stabilisation")
 def stabilisation(
+    panels: options.PanelsFlags,
     response: options.ResponseFlags,
-    panels: Annotated[
-        list[Path] | None,
-        Argument(metavar="[PANEL]...", help="Your own panel. Give several to compare them."),
-    ] = None,
-    panel: options.PanelFile = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
     data: Annotated[
         list[Path] | None,
         Option(metavar="DIR", help="Folder of the US agencies' or Eurostat's files. Repeatable."),
@@ -45,11 +39,21 @@ def stabilisation(
     first_year: Annotated[int | None, Option(help="First year.", show_default="the first")] = None,
     last_year: Annotated[int | None, Option(help="Last year.", show_default="the last")] = None,
     multiplier: Annotated[
-        float, Option(help="Local income per unit of transfer, in all.", rich_help_panel=_RESPONSE)
-    ] = 1.8,
+        float | None,
+        Option(
+            help="Local income per unit of transfer, in all.",
+            show_default="1.8",
+            rich_help_panel=_RESPONSE,
+        ),
+    ] = None,
     interest: Annotated[
-        float, Option(help="Yearly interest rate.", rich_help_panel=_RESPONSE)
-    ] = 0.04,
+        float | None,
+        Option(
+            help="Yearly interest rate, as a fraction.",
+            show_default="0.04",
+            rich_help_panel=_RESPONSE,
+        ),
+    ] = None,
     new_rule: Annotated[
         str | None,
         Option(
@@ -93,21 +97,19 @@ def stabilisation(
     """
     if out is not None:
         require_writable_folder(out)
-    from empirics.federation.options import StudyOptions
-    from empirics.federation.sources import DataSource
+    from empirics.federation.panel.reading import require_left_out
     from empirics.federation.stabilisation.comparison import compare_stabilisation
     from empirics.federation.stabilisation.model import Stabilisation
 
-    files = [*(panels or ()), *([panel] if panel else ())]
-    if not (files or data or download):
+    sources = {str(file): source for file, source in panels.sources().items()}
+    if not (sources or data or download):
         raise InputError("Name your panel, or a folder of agency files with --data DIR.")
-    reading = (options.pairs("--column", column), sheet)
-    sources = {str(file): DataSource(file, *reading) for file in files}
-    if not files:
-        DataSource(None, *reading)  # Refuses the options for a file.
-    sources |= _unions(options.scan(data or (), download, union or ["us"]), union, nuts, first_year)
-    years = StudyOptions(last_year=last_year, interest=interest)
-    read = {label: source.read_long(years) for label, source in sources.items()}
+    study = options.study_options(panels.config, last_year=last_year, interest=interest)
+    leave_out = panels.reading().leave_out
+    folders = options.scan(data or (), download, union or ["us"])
+    sources |= _unions(folders, union, nuts, first_year, leave_out)
+    read = {label: source.read_long(study) for label, source in sources.items()}
+    require_left_out(leave_out, (found.panel for found in read.values()))
     for label, found in read.items():
         for note in found.built.notes if found.built else ():
             if "house prices" not in note:
@@ -115,10 +117,10 @@ def stabilisation(
 
     asked: dict[str, Any] = {
         "first_year": first_year,
-        "last_year": last_year,
+        "last_year": study.last_year,
         "detrend": detrend,
-        "multiplier": multiplier,
-        "interest": interest,
+        "multiplier": study.multiplier if multiplier is None else multiplier,
+        "interest": study.interest,
         **vars(response),
         "new_rule": new_rule,
         "size": size,
@@ -142,12 +144,21 @@ def stabilisation(
 
 
 def _unions(
-    folders: list[Survey], unions: list[str] | None, nuts: int | None, first_year: int | None
+    folders: list[Survey],
+    unions: list[str] | None,
+    nuts: int | None,
+    first_year: int | None,
+    leave_out: tuple[str, ...],
 ) -> dict[str, DataSource]:
     """Give each union the folder that holds its agency's files, under the union's name."""
     from data_loaders.regions import COUNTRY_NAMES
+    from empirics.federation.options import PanelOptions
     from empirics.federation.panel.europe import EURO_AREA, US, union_code
-    from empirics.federation.sources import DataSource
+    from empirics.federation.sources import DataSource, Declared
+
+    def source(folder: Survey, **chosen: Any) -> DataSource:
+        declared = Declared(folder, PanelOptions(leave_out=leave_out), one_of_several=True)
+        return DataSource(declared, first_year=first_year, **chosen)
 
     names = {**COUNTRY_NAMES, US: "United States", EURO_AREA: "Euro area"}
     codes = [union_code(name) for listed in unions or () for name in listed.split(",")]
@@ -162,8 +173,8 @@ def _unions(
         folder = next(holding, folders[0])
         unused = [other for other in unused if other is not folder]
         level = None if code in (US, EURO_AREA) else nuts
-        sources[names[code]] = DataSource(folder, union=code, nuts=level, first_year=first_year)
+        sources[names[code]] = source(folder, union=code, nuts=level)
     for folder in unused:
         label = str(folder.folder) if names[US] in sources else names[US]
-        sources[label] = DataSource(folder, first_year=first_year)
+        sources[label] = source(folder)
     return sources

@@ -1,7 +1,7 @@
 """The first step of every estimator: take the user's frame, check it, and say what it holds.
 
-Three of a panel's `attrs` carry what earlier steps found. `notes` says how it was read, `cautions`
-holds the warnings that its rows no longer show, and `warned` those that were issued already.
+A panel's `attrs` carry what earlier steps found. `notes` says how it was read, `cautions` holds the
+warnings that its rows no longer show, and `warned` those that were issued already.
 """
 
 from __future__ import annotations
@@ -101,6 +101,8 @@ def understand(
     screen, used = Screen(panel), {*columns, *optional}
     screen.require_no_total()
     found = [*panel.attrs.get("cautions", ()), *screen.findings()]
+    if screen.aggregates:
+        panel.attrs["aggregates"] = screen.aggregates
     if odd := used & screen.impossible_shares.keys():
         # Only the growth of taxes is ever used, and property income only for want of assets.
         idle = {"taxes", *["property_income"] * has_column(panel, "assets")}
@@ -126,11 +128,11 @@ def understand(
 
 
 def remember(panel: pd.DataFrame, kind: str, sentence: str) -> None:
-    """Add a sentence to the panel's `notes`, `cautions` or `warned`."""
+    """Add a sentence to a list in the panel's `attrs`, once."""
     panel.attrs[kind] = list(dict.fromkeys([*panel.attrs.get(kind, ()), sentence]))
 
 
-def region_keys(names: Sequence[object]) -> list[str]:
+def _region_keys(names: Sequence[object]) -> list[str]:
     """Return a key for each name, which is the same for two spellings of one region."""
     keys = [" ".join(str(name).casefold().split()) for name in names]
     # Bare numbers need not be FIPS codes.
@@ -149,7 +151,7 @@ def join_spellings(panel: pd.DataFrame, *, unless_repeated: bool = False) -> Non
     counts = panel["region"].value_counts()
     spellings = list(counts.index[counts > 0])
     usual: dict[str, object] = {}
-    keys = region_keys(spellings)
+    keys = _region_keys(spellings)
     chosen = {name: usual.setdefault(key, name) for name, key in zip(spellings, keys, strict=True)}
     if merged := [f"{name!r} as {ours!r}" for name, ours in chosen.items() if name != ours]:
         joined = panel["region"].map(chosen)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from data_loaders.tables import column_key, name_key, year_in, years_in
 from empirics.federation.panel.format import KEYS, LABELS, LEVELS, source_of
-from empirics.federation.panel.names import guess_columns, missing_columns
+from empirics.federation.panel.names import guess_columns, likely_columns, missing_columns
 from fiscalunion.errors import InputError, list_some
 
 VARIABLE_COLUMNS = ("variable", "indicator", "series", "measure", "item")
@@ -29,8 +29,9 @@ def to_rows(frame: pd.DataFrame, columns: Mapping[str, str] | None = None) -> pd
     without its keys, for the caller to refuse.
     """
     attrs, columns = dict(frame.attrs), columns or {}
-    table = _renamed(_keys_as_columns(frame), columns)
+    table = _keys_as_columns(frame, columns)
     table.attrs = attrs
+    table = _renamed(table, columns)
     if "region" in table and "year" not in table:
         table = _years_down(table, columns)
     if set(KEYS) <= set(table.columns):
@@ -43,16 +44,8 @@ def to_rows(frame: pd.DataFrame, columns: Mapping[str, str] | None = None) -> pd
 
 def join_sheets(sheets: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) -> pd.DataFrame:
     """Join sheets that hold different variables. One that names none takes its title's."""
-    parts: list[pd.DataFrame] = []
-    for title, sheet in sheets.items():
-        part = to_rows(_regions_down(sheet, title, columns), columns)
-        if set(KEYS) <= set(part.columns):
-            if not any(name in part for name in LEVELS) and (value := _value_column(part)):
-                part = _renamed(part[[*KEYS, value]].rename(columns={value: title}), columns)
-            parts.append(part)
-    if not parts:
-        widest = max(sheets.values(), key=lambda sheet: sheet.shape[1])
-        raise missing_columns(to_rows(widest, columns), KEYS, columns)
+    if not (parts := _parts(sheets, columns)):
+        raise _missing_keys(sheets, columns)
     joined = parts[0]
     for part in parts[1:]:
         if part.reset_index(drop=True).equals(parts[0].reset_index(drop=True)):
@@ -68,6 +61,50 @@ def join_sheets(sheets: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) 
         joined = joined.merge(part[[*KEYS, *new]], "outer", on=list(KEYS))
         joined.attrs = {"source": source_of(parts[0]).rpartition(", sheet ")[0] or "The panel"}
     return joined
+
+
+def _parts(sheets: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) -> list[pd.DataFrame]:
+    parts = []
+    for title, sheet in sheets.items():
+        if runs_regions_across(sheet.columns, title, columns):
+            sheet = _regions_down(sheet, columns)
+        if set(KEYS) <= set((part := to_rows(sheet, columns)).columns):
+            if (
+                title
+                and not any(name in part for name in LEVELS)
+                and (value := _value_column(part))
+            ):
+                part = part.rename(columns={value: _our_names([title], columns).get(title, title)})
+            parts.append(part)
+    return parts
+
+
+def _missing_keys(sheets: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) -> InputError:
+    """Lay the table out as if our guesses at its keys were right, to guess its variables too."""
+    table = to_rows(max(sheets.values(), key=lambda sheet: sheet.size), columns)
+    keys = {ours: str(name) for ours, name in likely_columns(table).items() if ours in KEYS}
+    across = "year" not in keys and sum(map(bool, map(name_and_year, table.columns))) > 1
+    try:
+        parts = _parts(sheets, {**columns, **keys})
+    except InputError:
+        parts = []
+    held = pd.DataFrame(columns=list(dict.fromkeys(name for part in parts for name in part)))
+    variables = {ours: name for ours, name in columns.items() if ours in held}
+    needed = ["region"] if across else KEYS
+    return missing_columns(table, needed, columns, variables | likely_columns(held))
+
+
+def runs_regions_across(names: Iterable[Hashable], title: str, columns: Mapping[str, str]) -> bool:
+    """Tell whether these head the sheet of one variable, with years down and regions across."""
+    names = list(names)
+    if list(_our_names(names, columns).values()) != ["year"] or len(names) < 4:
+        return False
+    is_variable = _our_names([title], columns) or guess_columns([title], LEVELS)
+    return (
+        bool(is_variable)
+        and len(guess_columns(names, LEVELS)) < 2
+        and not any(column_key(name) in VALUE_COLUMNS for name in names)
+    )
 
 
 def name_and_year(label: object) -> tuple[str, int] | None:
@@ -91,14 +128,16 @@ def _our_names(theirs: Iterable[Hashable], columns: Mapping[str, str]) -> dict[H
 
 def _renamed(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
     names = _our_names(table.columns, columns)
-    replaced = [ours for ours in names.values() if ours in table and ours not in names]
+    # A column under our own name gives way to the one that the user named.
+    taken = {name_key(ours) for ours in columns}
+    replaced = [name for name in table.columns if name not in names and name_key(name) in taken]
     table = table.drop(columns=replaced).rename(columns=names)
     if twice := [name for name in names.values() if list(table.columns).count(name) > 1]:
         raise InputError(f"{source_of(table)} has more than one column {twice[0]}. Keep one.")
     return table
 
 
-def _keys_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+def _keys_as_columns(frame: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
     if frame.columns.nlevels == 2:  # As `unstack` and `pivot` leave them.
         years = [n for n in (0, 1) if _are_years(frame.columns.get_level_values(n))]
         if years:
@@ -106,17 +145,20 @@ def _keys_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
         elif _are_years(frame.index):
             named = [bool(_our_names(frame.columns.unique(n), {})) for n in (0, 1)]
             frame = frame.rename_axis(columns=[None, None]).stack(int(named[0]))
-    held = set(_our_names(frame.columns, {}).values())
+    held = set(_our_names(frame.columns, columns).values())
     if set(KEYS) <= held or frame.index.name == "row" or _is_row_number(frame.index):
         return frame.rename_axis([None] * frame.index.nlevels)
     keys = {}
     for position, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(position)
-        if not (ours := _our_names([name], {}).get(name)):
-            variables = len(_our_names(level.unique()[:100], {})) > 1
+        if not (ours := _our_names([name], columns).get(name)):
+            variables = len(_our_names(level.unique()[:100], columns)) > 1
             ours = "year" if _are_years(level) else "variable" if variables else "region"
-        keys[str(name) if ours in keys or ours in held else ours] = level
-    return frame.reset_index(drop=True).assign(**{k: v for k, v in keys.items() if k not in frame})
+        if ours not in held:
+            theirs = columns.get(ours, ours)
+            keys[str(name) if theirs in keys else theirs] = level
+    levels = pd.DataFrame({name: level for name, level in keys.items() if name not in frame})
+    return pd.concat([levels, frame.reset_index(drop=True)], axis=1)
 
 
 def _is_row_number(index: pd.Index) -> bool:
@@ -148,14 +190,9 @@ def _years_down(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame
     return _renamed(long, {ours: name for ours, name in columns.items() if ours not in others})
 
 
-def _regions_down(sheet: pd.DataFrame, title: str, columns: Mapping[str, str]) -> pd.DataFrame:
-    """Turn the sheet of one variable, with years down and regions across, into rows."""
-    held = _our_names(sheet.columns, columns)
-    if list(held.values()) != ["year"] or not _our_names([title], columns):
-        return sheet
-    if _value_column(sheet) or guess_columns(sheet.columns, ["region"]):
-        return sheet
-    long = sheet.melt(list(held), var_name=columns.get("region", "region"), ignore_index=False)
+def _regions_down(sheet: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    year = list(_our_names(sheet.columns, columns))
+    long = sheet.melt(year, var_name=columns.get("region", "region"), ignore_index=False)
     long.attrs = sheet.attrs
     return long
 

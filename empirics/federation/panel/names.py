@@ -64,12 +64,20 @@ def column_flags(mapping: Mapping[str, Hashable]) -> str:
 
 
 def missing_columns(
-    table: pd.DataFrame, needed: Sequence[str], given: Mapping[str, str] | None = None
+    table: pd.DataFrame,
+    needed: Sequence[str],
+    given: Mapping[str, str] | None = None,
+    elsewhere: Mapping[str, Hashable] | None = None,
 ) -> InputError:
-    """Build the one error for all that a table lacks, with the whole mapping to paste."""
+    """Build the one error for all that a table lacks, with the whole mapping to paste.
+
+    `given` is the user's mapping, and `elsewhere` that of variables in rows or sheets.
+    """
     given = {**table.attrs.get("columns", {}), **(given or {})}
-    absent = [name for name in dict.fromkeys([*needed, *given]) if name not in table]
-    guessed = likely_columns(table)
+    elsewhere = elsewhere or {}
+    asked = [*needed, *(name for name in given if name not in elsewhere)]
+    absent = [name for name in dict.fromkeys(asked) if name not in table]
+    guessed = likely_columns(table) | dict(elsewhere)
     mapping = {ours: name for ours, name in given.items() if ours in table} | guessed
     unknown = [name for name in absent if name not in guessed]
     held = list_some((str(name)[:40] for name in table.columns), 15)

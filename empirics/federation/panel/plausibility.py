@@ -29,7 +29,7 @@ _SHARES = {
 _UNITS = {1: "thousands", 2: "millions", 3: "billions"}
 
 # An employment rate may be a fraction, a percentage or per thousand.
-_HIGHEST_RATE = 1000
+_LOWEST_RATE, _HIGHEST_RATE = 0.002, 1000
 _HIGHEST_UNEMPLOYMENT = 0.25
 
 # A total has an elasticity of one to population, across regions, and an amount per head of zero.
@@ -55,6 +55,7 @@ class Screen:
         rows, self.regions = pd.factorize(panel["region"])
         positions, self.years = pd.factorize(panel["year"], sort=True)
         self.source = re.sub("^The ", "the ", source_of(panel))
+        self._known_sums = panel.attrs.get("aggregates", [])
         self.levels: dict[str, Array] = {}
         # Keys that are nearly all different are no panel, and would not fit in memory.
         sparse = len(self.regions) * len(self.years) > 100 * len(panel)
@@ -154,6 +155,11 @@ class Screen:
                 "migration passes for job losses. Divide it by the adult population, or declare "
                 "it with --totals employment."
             )
+        elif rate < _LOWEST_RATE:
+            yield (
+                f"employment has a median of {rate:.2g}, which is too low for a rate. If it was a "
+                "count in thousands, declare that with --unit employment=thousands."
+            )
         elif rate < _HIGHEST_UNEMPLOYMENT or 2 < rate < 100 * _HIGHEST_UNEMPLOYMENT:
             yield (
                 f"employment has a median of {rate:.3g}, so it looks like unemployment. Give the "
@@ -195,11 +201,18 @@ class Screen:
                 f"so it seems to be their total. Remove its rows, or add {_leave_out(totals[:1])}."
             )
 
-    def _aggregate_rows(self) -> Iterator[str]:
-        marked = np.array(self.regions.astype(str).str.fullmatch(_AGGREGATE), bool)
+    @cached_property
+    def aggregates(self) -> list[str]:
+        """The regions that are totals or averages of others, by their names or their numbers."""
+        names = self.regions.astype(str)
+        # A subtotal that stood beside its parts in the file no longer does once it is sorted.
+        marked = np.array(names.str.fullmatch(_AGGREGATE), bool) | names.isin(self._known_sums)
         if len(self.regions) >= 4 and len(self.years) >= 2:
             marked |= self._averages() | self._subtotals()
-        if len(names := sorted(self.regions[marked], key=str)):
+        return sorted(names[marked])
+
+    def _aggregate_rows(self) -> Iterator[str]:
+        if names := self.aggregates:
             yield (
                 f"{list_some(names)} {'seems' if len(names) == 1 else 'each seem'} to be a total "
                 "or an average of other regions, which then count twice. If so, remove those "

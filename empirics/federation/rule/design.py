@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -136,6 +136,15 @@ class CrossSection:
             raise InputError(f"{list_some(twice)} is both an instrument and a control. Keep one.")
         return dataclasses.replace(self, frame=self.frame.join(columns))
 
+    def units(self, names: Iterable[str]) -> Array:
+        """Return the unit in which a `Design` holds each column.
+
+        A control in dollars would look collinear beside growth rates, so the user's columns are
+        brought near one. A power of two changes no digit.
+        """
+        sizes = [1.0 if name in _RESERVED else self.frame[name].abs().max() for name in names]
+        return np.asarray(np.ldexp(0.5, np.frexp(sizes)[1]))
+
     def design(self, specification: Specification) -> Design:
         """Return a specification's weighted arrays, refusing those that identify nothing."""
         if "b" in specification.regressors and "b" not in self.frame:
@@ -151,8 +160,9 @@ class CrossSection:
                 "Use smaller regions, or fewer controls and instruments."
             )
         for names in (regressors, [*specification.instruments, *exogenous]):
-            self._require_rank(self.frame[names].to_numpy(), names)
+            self._require_rank(self.frame[names].to_numpy() / self.units(names), names)
         columns = self.frame[["s", *regressors, *specification.instruments]]
+        columns = columns / self.units(columns.columns)
         centred = (columns - weights @ columns).to_numpy()
         values = np.insert(centred, 1 + len(regressors), 1.0, axis=1)
         root = np.sqrt(weights.to_numpy())

@@ -237,6 +237,8 @@ def estimate_cross_section(
     fit = fit_design(design)
     regions, without_each = data.frame.index, design.without_each()
     estimate = _estimate(specification, fit, without_each, regions, data.controls, inference)
+    in_units = estimate.terms.columns.drop("p_value")
+    estimate.terms[in_units] /= data.units(estimate.terms.index)[:, None]
     if fit.exact:
         return estimate
     bootstrap = instruments = None

@@ -77,7 +77,8 @@ class ShockInstruments:
         covariance = var_moments[:, :3, :3] - var_moments[:, :3, 3:] @ slopes
 
         others = [name for name in specification.instruments if name not in SHOCK_INSTRUMENTS]
-        columns = data.frame[["s", *TERMS, *data.controls, *others]].to_numpy()
+        names = ["s", *TERMS, *data.controls, *others]
+        columns = data.frame[names].to_numpy() / data.units(names)
         values = np.hstack([columns - columns.mean(axis=0), self._stacked[:, self._switch_row]])
         known = columns.shape[1] + 3
         to_residuals = np.tile(np.eye(values.shape[1], known), (len(weights), 1, 1))

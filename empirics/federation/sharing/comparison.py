@@ -12,8 +12,10 @@ import pandas as pd
 
 from data_loaders import Survey, survey
 from data_loaders.regions import COUNTRY_NAMES, european_areas
+from empirics.federation.options import PanelOptions
 from empirics.federation.panel.format import FEW_REGIONS
 from empirics.federation.panel.growth import Weighting
+from empirics.federation.panel.reading import require_left_out, without_regions
 from empirics.federation.panel.us import us_sharing_panel
 from empirics.federation.sharing.europe import european_sharing_panel, has_regional_accounts
 from empirics.federation.sharing.model import (
@@ -88,7 +90,8 @@ class SharingComparison(Result):
             return self.unions[0].summary()
         lead = " ".join(union.headline for union in self.unions[:2])
         tables = [self.table(), *(union.table() for union in self.unions)]
-        return Summary(TITLE, lead, tables, self.remarks())
+        read = [f"{u.label}: {u.understood.sentence}" for u in self.unions if u.understood]
+        return Summary(TITLE, lead, tables, self.remarks() + read)
 
     def tidy(self) -> pd.DataFrame:
         """Return one row for each union and channel."""
@@ -130,6 +133,7 @@ def compare_sharing(
     horizon: int = 1,
     weighting: Weighting = "equal",
     allow_gaps: bool = False,
+    leave_out: str | Sequence[str] = (),
 ) -> SharingComparison:
     """Estimate who absorbs a regional shock in each union that the sources hold.
 
@@ -144,6 +148,8 @@ def compare_sharing(
         BEA files to take in place of those that the rule for vintages chooses.
     first_year, last_year, horizon, weighting, allow_gaps
         As in `RiskSharing.fit`. Gaps in Eurostat's files are always left out, and counted.
+    leave_out
+        Regions to drop from whichever union has them.
 
     Returns
     -------
@@ -183,6 +189,9 @@ def compare_sharing(
         if given and agency not in found:
             raise InputError(f"{flag} goes with {agency}'s regional accounts, and none were given.")
 
+    names = PanelOptions.of(leave_out=leave_out).leave_out
+    unions = [union._replace(model=_without(union.model, names)) for union in unions]
+    require_left_out(names, (union.model.panel for union in unions))
     results = []
     for union in track(unions, "Estimating the shares"):
         result = union.model.fit(
@@ -195,6 +204,12 @@ def compare_sharing(
         results.append(dataclasses.replace(result, notes=tuple(union.notes)))
     inputs = dict.fromkeys(path for union in unions for path in union.inputs)
     return SharingComparison(tuple(results), tuple(inputs))
+
+
+def _without(model: RiskSharing, names: Sequence[str]) -> RiskSharing:
+    panel = without_regions(model.panel, names)
+    unchanged = len(panel) == len(model.panel)
+    return model if unchanged else RiskSharing(panel, within=model.within, name=model.name)
 
 
 def _united_states(folder: Survey, use: Sequence[str | Path]) -> _Union:
