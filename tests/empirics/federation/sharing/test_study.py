@@ -142,7 +142,7 @@ def test_the_chart_draws_each_share_and_sums_merged_ones():
         ([], "--data DIR, or your panel"),
         (["--data", "."], "has no table of BEA or Eurostat"),
         (["--within", "country"], "--within names a column of a --panel"),
-        (["--column", "a=b"], "--column goes only with a panel's file"),
+        (["--column", "gdp=b"], "--column goes only with a panel's file"),
     ],
 )
 def test_faulty_commands(cli, tmp_path, monkeypatch, arguments, message):
