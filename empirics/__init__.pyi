@@ -1,6 +1,7 @@
 from . import age_regressions as age_regressions
 from . import agents as agents
 from . import calibration as calibration
+from . import firms as firms
 from . import life_cycle as life_cycle
 from . import moments as moments
 from . import report as report

@@ -17,6 +17,7 @@ from empirics.cli.commands import (
     calibrate,
     federation,
     files,
+    firms,
     lifecycle,
     micro,
     ri,
@@ -27,7 +28,7 @@ from empirics.cli.destination import guard
 from empirics.cli.output import printed_warnings
 from fiscalunion import FiscalUnionError, __version__, show_progress
 
-_GROUPS = (run, stabilisation, files, federation, calibrate, ri, micro, lifecycle, agents)
+_GROUPS = (run, stabilisation, files, federation, calibrate, ri, micro, lifecycle, agents, firms)
 
 
 def script() -> None:

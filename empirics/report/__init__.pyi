@@ -10,6 +10,7 @@ from .counterfactual import paths_chart as paths_chart
 from .counterfactual import responses_chart as responses_chart
 from .counterfactual import rigidity_chart as rigidity_chart
 from .export import to_latex as to_latex
+from .firms import firm_charts as firm_charts
 from .folder import read_results as read_results
 from .hazard import elasticity_by_age_chart as elasticity_by_age_chart
 from .hazard import survival_chart as survival_chart

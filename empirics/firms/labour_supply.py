@@ -1,0 +1,282 @@
+"""Regressions of plants' size and the startup rate on the workforce's age and schooling.
+
+    log outcome = a log share_e + b log share_s + region + year + error
+
+The exposure instruments are the national shares with a slope for each region. Those are little
+more than regional trends, so the same regression on trends alone is always shown beside them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.panel.format import (
+    is_simulated,
+    require_columns,
+    require_regions,
+    source_of,
+)
+from empirics.firms.files import LEVELS, complete_rows
+from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some
+from fiscalunion.results import Summary, Table, plain
+from fiscalunion.seeds import generator
+from structural.firms.results import CautiousResult
+
+OUTCOMES = {"size": "Plants' size", "startups": "The startup rate"}
+SHARES = ["share_e", "share_s"]
+MAX_CELLS = 30_000_000  # Rows times instruments.
+_FEWEST_REGIONS, _FEWEST_YEARS = 5, 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DynamismRegressionResult(CautiousResult):
+    """Elasticities of plants' size and the startup rate to the workforce's shares.
+
+    Attributes
+    ----------
+    estimates
+        By `estimator` (ols, exposure, placebo, cohort), `outcome` (size, startups) and `share`:
+        the `coef`, its `se` clustered by region, and the `low` and `high` ends of a 95% interval.
+    samples
+        By estimator: `rows`, `regions`, `first_year`, `last_year`, the rows `left_out` for a
+        missing value, and the weaker first stage's `partial_r2`. `first_stage_f` is clustered, and
+        so exists only for cohort: the others have as many instruments as clusters, or more.
+    simulated
+        Whether the panel is labelled so.
+    """
+
+    estimates: pd.DataFrame
+    samples: pd.DataFrame
+    simulated: bool
+
+    @property
+    def cautions(self) -> list[str]:
+        found = ["The panel is simulated, and describes no real place."] if self.simulated else []
+        exposure, placebo = (self.estimates.xs(name) for name in ("exposure", "placebo"))
+        if (close := (placebo["coef"] - exposure["coef"]).abs() < exposure["se"]).any():
+            pairs = list_some(f"{outcome} on {share}" for outcome, share in close.index[close])
+            found.append(
+                f"The placebo is within one standard error of exposure for {pairs}. The "
+                "instrument does no more there than a trend for each region."
+            )
+        if (strength := self.samples["first_stage_f"].min()) < 10:
+            found.append(f"The cohort instrument is weak (F = {strength:.1f}), so distrust it.")
+        if left_out := self.samples.loc["ols", "left_out"]:
+            found.append(f"Rows left out for a missing value: {left_out:,}.")
+        return found
+
+    def summary(self) -> Summary:
+        older = self.estimates.xs(("startups", "share_e"), level=("outcome", "share"))
+        each = [f"{row.coef:.2f} (s.e. {row.se:.2f}) by {name}" for name, row in older.iterrows()]
+        lead = f"The startup rate's elasticity to the experienced share is {', '.join(each)}."
+        tables = []
+        for outcome, title in OUTCOMES.items():
+            rows = self.estimates.xs(outcome, level="outcome")
+            columns = {
+                label: rows.xs(share, level="share")[column]
+                for share, name in zip(SHARES, ("Experienced", "Schooled"), strict=True)
+                for label, column in {name: "coef", f"{name}, s.e.": "se"}.items()
+            }
+            tables.append(Table(title, pd.DataFrame(columns), "Elasticities to each share."))
+        samples = self.samples.astype({"first_year": str, "last_year": str})
+        tables.append(Table("Samples and first stages", samples, digits=2))
+        note = (
+            "All have region and year effects, and errors clustered by region. The instruments "
+            "are the national shares for exposure, regional trends for placebo, and earlier age "
+            "shares for cohort. These are not causal findings."
+        )
+        return Summary("The workforce and business dynamism", lead, tables, [*self.cautions, note])
+
+    def tidy(self) -> pd.DataFrame:
+        return self.estimates.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        nested: dict[str, Any] = {}
+        for (name, outcome), rows in self.estimates.groupby(level=[0, 1], sort=False):
+            nested.setdefault(name, {})[outcome] = rows.droplevel([0, 1]).to_dict()
+        document = {"estimates": nested, "samples": self.samples.to_dict("index")}
+        return dict(plain(document | {"simulated": self.simulated, "cautions": self.cautions}))
+
+
+class DynamismRegression:
+    """Do regions with older or better-schooled workers have bigger plants and fewer startups?
+
+    Parameters
+    ----------
+    panel
+        One row for each `region` (or industry) and `year`, with the numbers of `plants`,
+        `entrants`, `jobs` and `workers`, and the workers' experienced and schooled shares,
+        `share_e` and `share_s`. An optional `cohort` predicts `share_e` from earlier years.
+        National shares are weighted by `workers`; `share_s` by `residents`, if that is given.
+
+    References
+    ----------
+    Ignaszak (2021), Essays on the Macroeconomics of Labor Markets, equations 1.38 and 1.39.
+
+    Examples
+    --------
+    >>> from empirics.firms import DynamismRegression, simulate_dynamism_panel
+    >>> result = DynamismRegression(simulate_dynamism_panel(effect=-0.5)).fit()
+    >>> round(float(result.estimates.loc[("cohort", "startups", "share_e"), "coef"]), 1)
+    -0.5
+    """
+
+    def __init__(self, panel: pd.DataFrame) -> None:
+        require_columns(panel, LEVELS)
+        source, keys = source_of(panel), ["region", "year"]
+        levels = [*LEVELS, *(["residents"] if "residents" in panel else [])]
+        rows = complete_rows(panel, levels, levels, keys).astype({"year": int})
+        for share in SHARES:
+            if rows[share].max() > 100 or rows[share].max() > 1 > 50 * rows[share].min():
+                raise InputError(
+                    f"In {source}, {share} is not a share in one unit. Give fractions."
+                )
+        if (excess := rows["entrants"] > rows["plants"]).any():
+            region, year = rows.loc[excess.idxmax(), keys]
+            raise InputError(f"{source} has more entrants than plants for {region} {year}.")
+        require_regions(rows, _FEWEST_REGIONS, "this regression")
+        years = rows.groupby("region").size().reindex(panel["region"].unique(), fill_value=0)
+        if len(short := years.index[years < _FEWEST_YEARS]):
+            raise InputError(
+                f"{source} has fewer than {_FEWEST_YEARS} complete years for {list_some(short)}, "
+                "too few for a region's own slopes. Add years or remove the region, or correct its "
+                "spelling."
+            )
+        if 2 * len(years) * len(rows) > MAX_CELLS:
+            raise InputError(f"{source} has too many regions for a slope each. Use larger regions.")
+        self._rows, self._given, self._simulated = rows, len(panel), is_simulated(panel)
+        self._with_cohort = rows.head(0)
+        if "cohort" in rows:
+            self._with_cohort = complete_rows(rows, ["cohort"], ["cohort"], keys)
+
+    def fit(self) -> DynamismRegressionResult:
+        """Run least squares, the exposure instruments, their placebo, and the cohort instrument."""
+        rows = self._rows
+        dummies = pd.get_dummies(rows["region"], drop_first=True, dtype=float).to_numpy()
+        national = []
+        for share, base in zip(SHARES, ("workers", "residents"), strict=True):
+            weight = rows.get(base, rows["workers"])
+            total, count = (
+                x.groupby(rows["year"]).transform("sum") for x in (rows[share] * weight, weight)
+            )
+            national.append(np.log(total / count).to_numpy())
+        trend = (rows["year"] - rows["year"].mean()).to_numpy()
+        fits = {
+            "ols": _fit(rows, [], None),
+            "exposure": _fit(rows, SHARES, np.hstack([dummies * x[:, None] for x in national])),
+            "placebo": _fit(rows, SHARES, dummies * trend[:, None]),
+        }
+        if len(later := self._with_cohort):
+            fits["cohort"] = _fit(later, ["share_e"], np.log(later[["cohort"]].to_numpy()))
+        estimates = pd.concat({name: fit[0] for name, fit in fits.items()}, names=["estimator"])
+        samples = pd.DataFrame([fit[1] for fit in fits.values()], pd.Index(fits, name="estimator"))
+        samples.insert(3, "left_out", self._given - samples["rows"])
+        return DynamismRegressionResult(estimates, samples, self._simulated).warned()
+
+
+def _fit(
+    rows: pd.DataFrame, endogenous: list[str], instruments: np.ndarray | None
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Estimate both outcomes by two-stage least squares, with the fixed effects partialled out."""
+    from linearmodels.iv import IV2SLS
+    from scipy import linalg, stats
+
+    regions = pd.factorize(rows["region"])[0]
+    count = regions.max() + 1
+
+    def demeaned(values: Any) -> np.ndarray:
+        frame = pd.DataFrame(np.asarray(values, float))
+        return (frame - frame.groupby(regions).transform("mean")).to_numpy()
+
+    years = linalg.orth(demeaned(pd.get_dummies(rows["year"])))
+
+    def within(values: Any) -> np.ndarray:
+        return (left := demeaned(values)) - years @ (years.T @ left)
+
+    ratios = {"size": rows["jobs"] / rows["plants"], "startups": rows["entrants"] / rows["plants"]}
+    logs = np.log(rows[SHARES].assign(**ratios))
+    data = pd.DataFrame(within(logs), columns=logs.columns)
+    exogenous = [share for share in SHARES if share not in endogenous]
+    basis = None
+    if instruments is not None:  # An orthonormal basis drops those that the others imply.
+        vectors, sizes, _ = linalg.svd(within(instruments), full_matrices=False)
+        basis = vectors[:, sizes > 1e-9 * np.abs(instruments).max()]
+    varying = np.linalg.matrix_rank(data[SHARES], 1e-9) == 2 and data.std().min() > 1e-10
+    if (
+        count < _FEWEST_REGIONS
+        or not varying
+        or (basis is not None and basis.shape[1] < len(endogenous))
+    ):
+        raise NoSolutionError(
+            "Beyond region and year effects, a share, an outcome or an instrument does not vary, "
+            "so the elasticities are not determined. Use series that move differently by region."
+        )
+
+    def regress(outcome: str, *right: Any) -> tuple[pd.Series, pd.Series]:
+        fit = IV2SLS(data[outcome], *right).fit(cov_type="clustered", clusters=regions)
+        return fit.params, fit.std_errors * np.sqrt(count / (count - 1))
+
+    tables, reach = {}, stats.t.ppf(0.975, count - 1)
+    for outcome in OUTCOMES:
+        right = (data[names] if names else None for names in (exogenous, endogenous))
+        coef, se = regress(outcome, *right, basis)
+        table = {"coef": coef, "se": se, "low": coef - reach * se, "high": coef + reach * se}
+        tables[outcome] = pd.DataFrame(table).loc[SHARES]
+    sample = {"rows": len(rows), "regions": count, "partial_r2": np.nan, "first_stage_f": np.nan}
+    if basis is not None and exogenous:
+        coef, se = regress("share_e", data[exogenous].assign(cohort=basis[:, 0]), None, None)
+        sample["first_stage_f"] = (coef["cohort"] / se["cohort"]) ** 2
+        correlations = np.linalg.inv(np.corrcoef(basis[:, 0], data[SHARES].T))
+        sample["partial_r2"] = correlations[0, 1] ** 2 / (correlations[0, 0] * correlations[1, 1])
+    elif basis is not None:
+        sample["partial_r2"] = min(
+            np.sum((basis.T @ data[x]) ** 2) / np.sum(data[x] ** 2) for x in SHARES
+        )
+    period = {"first_year": rows["year"].min(), "last_year": rows["year"].max()}
+    return pd.concat(tables, names=["outcome", "share"]), period | sample
+
+
+def simulate_dynamism_panel(
+    regions: int = 40, years: int = 30, *, effect: float = -0.5, trends: float = 0.0, seed: int = 0
+) -> pd.DataFrame:
+    """Draw a panel for `DynamismRegression`, with a known truth.
+
+    Parameters
+    ----------
+    regions, years
+        The panel's size.
+    effect
+        The true elasticity of the startup rate to `share_e`. That of size is its negative, and
+        `share_s` has none.
+    trends
+        How strongly startups also follow the regional trend that moves `share_e`. Any value but
+        0 biases every estimator except cohort.
+    seed
+        Fixes the draws.
+    """
+    check_count("regions", regions, _FEWEST_REGIONS, 500)
+    check_count("years", years, _FEWEST_YEARS, 100)
+    random, time = generator(seed), np.linspace(-0.5, 0.5, years)
+    drift = random.normal(0, 0.15, (2, regions, 1)) * time
+    noise = random.normal(0, 0.02, (5, regions, years))
+    cohort = np.log(0.3) + 2 * noise[0]
+    older = cohort + 0.3 * time + drift[0] + noise[1] / 2
+    plants = 1e4 * np.exp(random.normal(0, 0.5, (regions, 1))) * np.ones(years)
+    shift = effect * (older - np.log(0.3)) + trends * drift[0]
+    columns = {
+        "plants": plants,
+        "entrants": 0.08 * plants * np.exp(shift + noise[2]),
+        "jobs": 15 * plants * np.exp(noise[3] - shift),
+        "share_e": np.exp(older),
+        "share_s": 0.2 * np.exp(0.5 * time + 0.4 * time**2 + drift[1] + noise[4]),
+        "workers": 16 * plants,
+        "cohort": np.exp(cohort),
+    }
+    keys = [[f"R{number + 1:03}" for number in range(regions)], range(1990, 1990 + years)]
+    index = pd.MultiIndex.from_product(keys, names=["region", "year"])
+    panel = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    return panel.reset_index().assign(simulated=True)

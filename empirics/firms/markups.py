@@ -1,0 +1,168 @@
+"""The regression of firms' markups on their size and age, for those with R&D and without."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from empirics.federation.panel.format import FEW_REGIONS, is_simulated, source_of
+from empirics.firms.files import complete_rows
+from fiscalunion.errors import InputError, NoSolutionError, list_some, unknown_name
+from fiscalunion.results import Summary, Table, plain
+from structural.firms.results import CautiousResult
+
+TERMS = {
+    "size": "Size",
+    "size_rd": "Size, extra with R&D",
+    "age": "Age",
+    "age_rd": "Age, extra with R&D",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarkupResult(CautiousResult):
+    """Elasticities of the markup to a firm's size and age.
+
+    Attributes
+    ----------
+    estimates
+        By term (`size`, `size_rd`, `age`, `age_rd`): the `coef`, its clustered `se`, and the `low`
+        and `high` ends of a 95% interval.
+    controls
+        The further regressors and fixed effects that the panel's columns allowed.
+    rows, left_out, clusters
+        The rows used, those left out for a missing value, and the number of clusters.
+    simulated
+        Whether the panel is labelled so.
+    """
+
+    estimates: pd.DataFrame
+    controls: tuple[str, ...]
+    rows: int
+    left_out: int
+    clusters: int
+    simulated: bool
+
+    @property
+    def cautions(self) -> list[str]:
+        found = {
+            "The firms are simulated, and describe no real place.": self.simulated,
+            f"Rows left out for a missing value: {self.left_out:,}.": self.left_out,
+            f"With {self.clusters} clusters, the errors are unreliable.": self.clusters
+            < FEW_REGIONS,
+        }
+        return [text for text, applies in found.items() if applies]
+
+    def summary(self) -> Summary:
+        coef = self.estimates["coef"]
+        lead = (
+            f"Without R&D, the markup's elasticity is {coef['size']:.3f} to size and "
+            f"{coef['age']:.3f} to age. With R&D they are {coef['size'] + coef['size_rd']:.3f} and "
+            f"{coef['age'] + coef['age_rd']:.3f}."
+        )
+        note = (
+            f"{self.rows:,} rows in {self.clusters:,} clusters, with 95% intervals. Controls: "
+            f"{list_some(self.controls) or 'none'}."
+        )
+        table = Table("Elasticities of the markup", self.estimates.rename(index=TERMS), note, 4)
+        return Summary("Markups, size and age", lead, [table], self.cautions)
+
+    def tidy(self) -> pd.DataFrame:
+        return self.estimates.reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        estimates = self.estimates.to_dict("index")
+        return dict(plain(vars(self) | {"estimates": estimates, "cautions": self.cautions}))
+
+
+class MarkupRegression:
+    """Regress the log markup on log employment and log(1 + age), each also times an R&D dummy.
+
+    Parameters
+    ----------
+    firms
+        One row for each `firm` and `year`, with its `markup` (price over marginal cost),
+        `employment` and `rd`. An R&D firm is one whose `rd`, spending or a dummy, is always
+        positive. `age` counts from 0, and by default from the firm's first year in the panel;
+        with it, `year` is optional. Where present, log `assets`, log `sales` and `leverage` are
+        controls, `industry` and `year` fixed effects, and `weight` the weights.
+
+    References
+    ----------
+    Ignaszak (2021), Essays on the Macroeconomics of Labor Markets, equation 3.28.
+    """
+
+    def __init__(self, firms: pd.DataFrame) -> None:
+        source, time = source_of(firms), "year" if "year" in firms else "age"
+        if absent := [
+            name for name in ("firm", "markup", "employment", "rd", time) if name not in firms
+        ]:
+            raise InputError(f"{source} has no column {list_some(absent)}. Add it.")
+        keys = ["firm", time]
+        if (wrong := firms.duplicated(keys) | firms[keys].isna().any(axis=1)).any():
+            first = " ".join(map(str, firms.loc[wrong.to_numpy(), keys].iloc[0]))
+            raise InputError(
+                f"{source} repeats or lacks a firm or {time}: {first}. Correct that row."
+            )
+        rows = complete_rows(firms, [time], [], keys)
+        if "age" not in rows:
+            rows["age"] = rows["year"] - rows.groupby("firm")["year"].transform("min")
+        positive = [c for c in ("markup", "employment", "assets", "sales", "weight") if c in rows]
+        numbers = [*positive, *(c for c in ("rd", "age", "leverage") if c in rows)]
+        rows = complete_rows(rows, numbers, positive, keys)
+        if (rows[["age", "rd"]] < 0).any(axis=None):
+            raise InputError(f"{source} has a negative age or rd. Correct it, or empty the cell.")
+        self._rows = rows.dropna(subset="industry") if "industry" in rows else rows
+        if self._rows.empty:
+            raise InputError(f"{source} has no complete row. Remove any column that is empty.")
+        self._given, self._simulated = len(firms), is_simulated(firms)
+
+    def fit(self, *, cluster: str = "firm") -> MarkupResult:
+        """Estimate by least squares, with errors clustered by "firm" or by "industry"."""
+        import pyfixest
+
+        rows = self._rows
+        if cluster not in (known := [name for name in ("firm", "industry") if name in rows]):
+            raise unknown_name("cluster", cluster, known)
+        researches = rows.groupby("firm")["rd"].transform("min") > 0
+        size, age = np.log(rows["employment"]), np.log1p(rows["age"])
+        terms = {"size": size, "size_rd": size * researches, "age": age, "age_rd": age * researches}
+        controls = {name: np.log(rows[name]) for name in ("assets", "sales") if name in rows}
+        controls |= {"leverage": rows["leverage"]} if "leverage" in rows else {}
+        effects = {
+            name: pd.factorize(rows[name])[0] for name in ("industry", "year") if name in rows
+        }
+        data = pd.DataFrame(terms | controls | effects).assign(
+            markup=np.log(rows["markup"]),
+            weight=rows.get("weight", 1.0),
+            cluster=pd.factorize(rows[cluster])[0],
+        )
+        clusters = data["cluster"].nunique()
+        if clusters < 2 or len(data) <= len(data.columns) + sum(map(np.max, effects.values())):
+            raise InputError("There are too few rows or clusters for this regression. Add firms.")
+        formula = f"markup ~ {' + '.join(terms | controls)}"
+        formula += f" | {' + '.join(effects)}" if effects else ""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(?s).*collinear")  # Refused below, in our words.
+            fit = pyfixest.feols(
+                formula, data, vcov={"CRV1": "cluster"}, weights="weight", fixef_rm="none"
+            )
+        if lost := [name for name in terms | controls if name not in fit.coef().index]:
+            raise NoSolutionError(
+                f"The other regressors leave no variation in {list_some(lost)}. The regression "
+                "needs firms with R&D and without, and firms of different ages in one year."
+            )
+        low, high = fit.confint(alpha=0.05).T.to_numpy()
+        table = pd.DataFrame({"coef": fit.coef(), "se": fit.se(), "low": low, "high": high})
+        return MarkupResult(
+            table.loc[list(TERMS)].rename_axis("term"),
+            (*controls, *effects),
+            len(rows),
+            self._given - len(rows),
+            clusters,
+            self._simulated,
+        ).warned()
