@@ -231,6 +231,7 @@ class _Study:
                     draws=min(result.sampler.draws, _SECOND_EPISODE_DRAWS),
                     bootstrap=0,
                     multipliers=(),
+                    profile=False,
                     **effort,
                 )
 

@@ -204,7 +204,7 @@ NET_WORTH = Series(
     "Federal Reserve",
     ("Z.1",),
     r"FL152090005\.[QA]",
-    "the Federal Reserve's Z.1, table B.101, series FL152090005",
+    "the Federal Reserve's Z.1, table S1M.b, formerly B.101, series FL152090005",
     year_end=True,
     regions=("US",),
 )

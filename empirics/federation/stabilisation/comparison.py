@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from empirics.federation.panel.format import has_federal_budget, held_years, require_columns
+from empirics.federation.panel.checks import understand
+from empirics.federation.panel.format import has_federal_budget, held_years
 from empirics.federation.stabilisation.model import MIN_YEARS, Stabilisation
 from empirics.federation.stabilisation.results import StabilisationComparison, year_spans
 from fiscalunion.errors import InputError
@@ -41,8 +42,7 @@ def compare_stabilisation(
     """
     if not isinstance(panels, Mapping) or not panels:
         raise InputError('Give the panels by label, as in {"US": us, "Germany": germany}.')
-    for panel in panels.values():
-        require_columns(panel, ())
+    panels = {label: understand(panel, optional=())[0] for label, panel in panels.items()}
     held = {label: held_years(panel) for label, panel in panels.items()}
     first = max(years[0] for years in held.values()) if first_year is None else first_year
     last = min(years[-1] for years in held.values()) if last_year is None else last_year

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from empirics.federation.options import MAX_YEARS, RuleLike
+from empirics.federation.panel.checks import understand
 from empirics.federation.panel.format import (
     FEW_REGIONS,
     has_column,
     has_federal_budget,
     held_years,
     is_simulated,
-    require_columns,
     require_regions,
     source_of,
 )
@@ -125,7 +125,7 @@ class Stabilisation:
             raise unknown_name("detrending", detrend, _DEGREES)
         if weighting not in ("population", "equal"):
             raise unknown_name("weighting", weighting, ("population", "equal"))
-        require_columns(panel, ["employment", "wage"])
+        panel, understood = understand(panel, ["employment", "wage"], ["transfers", "taxes", "gdp"])
         self._notes: list[str] = []
         federal = has_federal_budget(panel)
         no_budget = not has_column(panel, "transfers") and not has_column(panel, "taxes")
@@ -144,6 +144,7 @@ class Stabilisation:
             "detrend": detrend,
             "weighting": weighting,
             "simulated": is_simulated(panel),
+            "understood": understood,
         }
 
     def fit(self) -> StabilisationResult:

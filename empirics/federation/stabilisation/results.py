@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from empirics.federation.panel.checks import Understood
 from empirics.federation.stabilisation.new_rule import ESTIMATORS, FORMAT_VERSION, NewRule
 from fiscalunion.errors import list_some
 from fiscalunion.numerics import Array
@@ -56,6 +57,8 @@ class StabilisationResult(Result):
         The rule and the employment ratio in each half of the years, given 20 or more.
     name, years, years_left_out, weights, detrend, weighting, simulated, response, new_rule
         What was asked, and of which data.
+    understood
+        What the panel was taken to hold, with the warnings about it.
     """
 
     name: str
@@ -64,6 +67,7 @@ class StabilisationResult(Result):
     detrend: str
     weighting: str
     simulated: bool
+    understood: Understood
     weights: pd.Series
     response: StatedResponse
     new_rule: NewRule
@@ -101,7 +105,7 @@ class StabilisationResult(Result):
         """The answer by least squares, in a sentence."""
         ratio = self.ratio.loc["employment", "ols"]
         return (
-            f"{_capital(alternative(self))}, employment in {self.name} would have swung "
+            f"{capital(alternative(self))}, employment in {self.name} would have swung "
             f"{_more(ratio['estimate'])} from {self.years[0]} to {self.years[-1]} (90% interval: "
             f"{_between(ratio['low'], ratio['high'])})."
         )
@@ -109,7 +113,7 @@ class StabilisationResult(Result):
     @property
     def cautions(self) -> list[str]:
         """What to know before relying on the answer."""
-        return list(self._cautions)
+        return [*self.understood.warnings, *self._cautions]
 
     def tidy(self) -> pd.DataFrame:
         """Return the ratios, with a row for each variable and estimator."""
@@ -165,6 +169,7 @@ class StabilisationResult(Result):
             "by_multiplier": self.by_multiplier,
             "halves": self.halves,
             "without_each": self.without_each,
+            "understood": self.understood.to_dict(),
             "cautions": self.cautions,
         }
         return dict(plain(document))
@@ -244,16 +249,22 @@ def alternative(result: StabilisationResult) -> str:
     return "without the transfer rule" if new.is_none else f"under {new.source}"
 
 
+def has_two_rules(result: StabilisationResult) -> bool:
+    """Tell whether the estimators differ, as they do unless the only rule was given."""
+    return bool(result.ratio.loc["employment", "estimate"].nunique() > 1)
+
+
 def certainty(result: StabilisationResult) -> str:
     """Say what the other estimator gives, and what the stated numbers do to the answer."""
-    ols, iv = (result.ratio.loc["employment", name] for name in ESTIMATORS)
+    iv = result.ratio.loc["employment", "iv"]
     grid, row = result.by_response["ols"], result.by_multiplier["ols"].dropna()
     instrumented = (
-        f"With the rule instrumented it is {_more(iv['estimate'])} "
+        "Instruments, which allow for the effect of transfers on jobs in estimating the rule, give "
+        f"{_more(iv['estimate'])} "
         f"({_between(iv['low'], iv['high'])}). "
     )
     return (
-        f"{instrumented if iv['estimate'] != ols['estimate'] else ''}The interval takes the "
+        f"{instrumented if has_two_rules(result) else ''}The interval takes the "
         "stated response to transfers as known. Other speeds of that response, and other splits "
         f"between jobs and pay, give {_between(grid.min(), grid.max())}; multipliers from "
         f"{row.index[0]:g} to {row.index[-1]:g} give {_between(row.min(), row.max())}."
@@ -265,28 +276,29 @@ def findings(result: StabilisationResult) -> list[str]:
     cents, regions = result.cents.loc["ols"], result.by_region.loc["ols"]
     largest = regions[["most_received", "most_paid"]].max(axis=1)
     others = result.without_each["ols"]
-    new = _capital(result.new_rule.source)
+    new = capital(result.new_rule.source)
     pays = "The rule in force pays" if result.size else f"{new} would pay"
     under = "" if result.new_rule.is_none else f"Under {result.new_rule.source}, "
     return [
         f"{pays} a region {cents['usual']:.0f} cents, net, for each dollar or euro of income that "
         f"it loses: {cents['employment']:.0f} if the loss is in jobs, and {cents['wage']:.0f} if "
         "it is in pay.",
-        _capital(
+        capital(
             f"{under}a region pays or receives {result.weights @ regions['average']:.2f}% of its "
             f"GDP in the average year, and {largest.max():.1f}% at most ({largest.idxmax()})."
         ),
-        f"Leaving out any one region moves the ratio between {others.min():.3f} (without "
-        f"{others.idxmin()}) and {others.max():.3f} (without {others.idxmax()}).",
+        f"Leaving out any one region gives from {_more(others.min())} (without {others.idxmin()}) "
+        f"to {_more(others.max())} (without {others.idxmax()}).",
     ]
 
 
 def assumptions(result: StabilisationResult) -> list[str]:
     """Say what the answer takes for granted, and which data it rests on."""
     stated, left_out = result.response, result.years_left_out
+    unused = f" (left out: {year_spans(left_out)})" if left_out else ""
     weights = "by mean population" if result.weighting == "population" else "equally"
     budget = (
-        f"Transfers are {100 * result.size:.1f}% of GDP in the median region and year."
+        f"The rule's size is {result.size:.3f} of GDP."
         if result.size
         else "There is no federal budget, so the rule in force is zero."
     )
@@ -296,9 +308,9 @@ def assumptions(result: StabilisationResult) -> list[str]:
         f"first year, and {stated.employment_share:.0%} comes as employment. None of these is "
         "estimated, and the sign of the answer comes from the rule and the multiplier.",
         "Transfers are spent as they arrive, and nobody acts on those still to come.",
-        f"The data are {len(result.weights):,} regions, weighted {weights}, from {result.years[0]} "
-        f"to {result.years[-1]}{f' (left out: {year_spans(left_out)})' if left_out else ''}. A "
-        "swing is a region's distance from the union and from its own "
+        result.understood.sentence,
+        f"The long run is {result.years[0]} to {result.years[-1]}{unused}, with regions weighted "
+        f"{weights}. A swing is a region's distance from the union and from its own "
         f"{'trend' if result.detrend == 'linear' else 'mean'}. {budget}",
     ]
 
@@ -345,12 +357,16 @@ def tables(result: StabilisationResult) -> dict[str, Table]:
         "regions": Table(
             "Long run by region",
             result.by_region.xs("ols", level="estimator").rename(columns=regions),
-            "By least squares. Flows are net transfers that answer the cycle, in percent of GDP.",
+            "Flows are the net transfers that answer the cycle, in percent of GDP.",
             digits=2,
         ),
     }
     absent = {"rule": not result.size, "halves": result.halves.empty}
-    return {name: _labelled(table) for name, table in shown.items() if not absent.get(name)}
+    return {
+        name: _labelled(table, has_two_rules(result))
+        for name, table in shown.items()
+        if not absent.get(name)
+    }
 
 
 def year_spans(years: list[int]) -> str:
@@ -360,30 +376,37 @@ def year_spans(years: list[int]) -> str:
     return list_some(f"{a} to {b}" if b > a else a for a, b in zip(starts, ends, strict=True))
 
 
-def _labelled(table: Table) -> Table:
+def _labelled(table: Table, two_rules: bool) -> Table:
     frame = table.frame.rename_axis(columns=None)
     if "estimator" in frame.index.names:
-        frame = frame.rename(ESTIMATORS, level="estimator")
+        named = frame.rename(ESTIMATORS, level="estimator")
+        frame = named if two_rules else frame.xs("ols", level="estimator")
+    elif not two_rules and "Instrumented" in frame:
+        frame = frame.iloc[:, :1].set_axis(["Ratio"], axis=1)
     names = [name.replace("_", " ").capitalize() for name in frame.index.names]
     return Table(table.title, frame.rename_axis(names), table.note, table.digits)
 
 
-def _percent(ratio: float) -> str:
+def percent_change(ratio: float) -> str:
+    """Write how far a ratio is from one, to two digits and without a sign."""
     change = abs(100 * (ratio - 1))
     return f"{change:.{0 if change >= 9.95 else 1}f}%"
 
 
 def _more(ratio: float) -> str:
-    return f"{_percent(ratio)} {'more' if ratio >= 1 else 'less'}"
+    return f"{percent_change(ratio)} {'more' if ratio >= 1 else 'less'}"
 
 
 def _between(low: float, high: float) -> str:
     if np.isnan(low):
         return "not determined"
     if low >= 1:
-        return f"{_percent(low)} to {_more(high)}"
-    return f"{_percent(high)} to {_more(low)}" if high < 1 else f"{_more(low)} to {_more(high)}"
+        return f"{percent_change(low)} to {_more(high)}"
+    return (
+        f"{percent_change(high)} to {_more(low)}" if high < 1 else f"{_more(low)} to {_more(high)}"
+    )
 
 
-def _capital(text: str) -> str:
+def capital(text: str) -> str:
+    """Raise the first letter, and leave the others as they are."""
     return text[0].upper() + text[1:]
