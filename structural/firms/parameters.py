@@ -79,14 +79,14 @@ class DynamismParameters:
     delta: float = 0.09
     chi: float = 0.01
     theta: float = 1.6
-    mu_z: float = 2.35
-    rho_z: float = 0.78
-    sigma_z: float = 0.33
-    cost_mean: float = 17.86
-    cost_sd: float = 58.53
-    zeta_0: float = 0.039
-    zeta_1: float = 0.0245
-    entry_cost: float = 101.54
+    mu_z: float = -1.9186
+    rho_z: float = 0.96038
+    sigma_z: float = 0.1537
+    cost_mean: float = 0.2284
+    cost_sd: float = 0.8498
+    zeta_0: float = 0.8594
+    zeta_1: float = 4.144
+    entry_cost: float = 1.2508
     zeta_e: float = 0.23
     xi: float = 0.85
     growth: float = 0.0064
@@ -100,8 +100,8 @@ class DynamismParameters:
     mean_size: float | None = None
     n_z: int = 19
     n_entry: int = 501
-    k_min: float = 0.01
-    k_max: float = 1e5
+    k_min: float = 0.001
+    k_max: float = 1e4
     k_steps: int = 4
 
     def __post_init__(self) -> None:
