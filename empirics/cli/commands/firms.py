@@ -22,6 +22,7 @@ app.add_typer(dynamism, name="dynamism")
 app.add_typer(growth_app, name="growth")
 
 Params = Annotated[Path | None, Option(metavar="FILE", help="TOML file of parameters.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Set a parameter of the baseline. Repeatable."),
@@ -99,7 +100,7 @@ def regress(
         Option(metavar="DIR", help="Folder of US files of plants, residents and graduates."),
     ] = None,
     column: options.Columns = None,
-    sheet: options.Sheet = None,
+    sheet: Sheet = None,
 ) -> None:
     """Regress plants' size and the startup rate on the workforce's age and schooling."""
     from empirics import firms
@@ -158,7 +159,7 @@ def project(
     ] = "technology",
     entry: Entry = "free",
     column: options.Columns = None,
-    sheet: options.Sheet = None,
+    sheet: Sheet = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Project each region's long-run startup rate, plant size and GDP from its workforce."""
@@ -230,7 +231,7 @@ def markups(
     ] = "firm",
     params: Params = None,
     column: options.Columns = None,
-    sheet: options.Sheet = None,
+    sheet: Sheet = None,
     seed: options.Seed = 0,
 ) -> None:
     """Regress firms' markups on their size and age, with R&D and without."""
