@@ -70,3 +70,18 @@ def test_a_misspelt_table_is_not_passed_over_in_silence(tmp_path):
 def test_notes_are_not_read_whatever_they_hold(tmp_path):
     (tmp_path / "p.toml").write_text("Tau-F = 0.001\n[parameters]\n[sigma]\nA = 1\na = 2\n1.5 = 3")
     assert read_parameters(tmp_path / "p.toml") == Parameters(tau_F=0.001)
+
+
+@pytest.mark.parametrize("table", ["[labour]\ngamma_w = 5", "[targets]\nn_sd = 1\nGamma-W = '5'"])
+def test_a_parameter_among_the_notes_gets_a_warning(tmp_path, table):
+    (tmp_path / "p.toml").write_text(f"[parameters]\nsigma = 0.0048\n{table}")
+    with pytest.warns(FiscalUnionWarning, match=r"(?i)toml, gamma.w under \[\w+\] is not read"):
+        assert read_parameters(tmp_path / "p.toml") == Parameters(sigma=0.0048)
+
+
+def test_numbers_may_be_quoted(tmp_path):
+    (tmp_path / "p.toml").write_text('sigma = "4e-3"\nb = "0,350"\nindexed = "False"')
+    assert read_parameters(tmp_path / "p.toml") == Parameters(sigma=0.004, b=0.35, indexed=False)
+    (tmp_path / "p.toml").write_text('gamma_w = "1,500"')
+    with pytest.raises(InputError, match="finite number"):
+        read_parameters(tmp_path / "p.toml")
