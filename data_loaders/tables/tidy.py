@@ -272,8 +272,8 @@ def read_below(header: Header, types: dict[str, type], others: bool) -> pd.DataF
 def _is_row_of_units(body: CellGrid, key: int, numbers: Sequence[int]) -> bool:
     top, numbers = body.take(slice(1)), [column for column in numbers if column < body.width]
     has_units = any(not top.matches(column, MISSING)[0] for column in numbers)
-    if not has_units:
-        return False
+    if not has_units:  # Dashes may stand for the units, in a row that then holds nothing.
+        return all(top.matches(column, MISSING)[0] for column in range(top.width))
     if top.matches(key, "-?")[0] and not is_number(top, range(top.width)).any():
         return True
     # With a label of its own, or with 1000 among its units, it must show words in two columns.

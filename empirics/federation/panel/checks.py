@@ -16,6 +16,7 @@ from data_loaders.regions import european_area, us_state
 from empirics.federation.panel.format import (
     KEYS,
     LEVELS,
+    MONEY,
     has_column,
     require_columns,
     source_of,
@@ -109,8 +110,7 @@ def understand(
         if "gdp" in used and odd - idle:
             raise InputError(screen.mixed_units())
         found.append(screen.mixed_units())
-    if "assets" in used and not has_column(panel, "property_income"):
-        found += _unread_assets(panel)
+    found += _unread_columns(panel, used)
     said = panel.attrs.get("warned", ())
     for message in found:
         if message not in said:
@@ -162,13 +162,16 @@ def join_spellings(panel: pd.DataFrame, *, unless_repeated: bool = False) -> Non
         remember(panel, "cautions", f"{fault} We read {list_some(merged)}.")
 
 
-def _unread_assets(panel: pd.DataFrame) -> list[str]:
-    """Warn of a column that looks like assets, since a study would quietly go without them."""
-    if (name := likely_columns(panel).get("assets")) is None:
+def _unread_columns(panel: pd.DataFrame, used: set[str]) -> list[str]:
+    """Warn of columns that look like optional ones, since a study would quietly go without."""
+    wanted = used & set(MONEY) - {"property_income"}
+    if has_column(panel, "property_income"):
+        wanted.discard("assets")
+    if not (guessed := {n: theirs for n, theirs in likely_columns(panel).items() if n in wanted}):
         return []
     return [
-        f"{source_of(panel)} has no column assets, and {name} is not read as one. If it holds "
-        f"them, add {column_flags({'assets': name})}."
+        f"{source_of(panel)} has no column {list_some(guessed)}, and we do not read "
+        f"{list_some(guessed.values())} as such. If we should, add {column_flags(guessed)}."
     ]
 
 

@@ -242,6 +242,10 @@ def _variables_across(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.Dat
             f"{source_of(table)} lacks a region, a year or a {variable} beside the value "
             f"{table.loc[blank, value].iloc[0]}. Fill in every row, without merged cells."
         )
+    labels = table[variable].unique()
+    usual: dict[str, Hashable] = {}
+    spelling = {label: usual.setdefault(name_key(label), label) for label in labels}
+    table[variable] = table[variable].map(spelling)
     _require_one_value(table, keys)
     wide = table.set_index(keys)[value].unstack(variable).rename_axis(columns=None)
     wide = _renamed(wide.set_axis(list(wide.columns), axis=1).infer_objects(), columns)

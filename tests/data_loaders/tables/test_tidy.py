@@ -26,6 +26,8 @@ def test_rows_keep_their_numbers_in_the_file(read):
     "text",
     [
         "sep=;\nregion;year;wage\nA;2006;1\nB;2007;2",
+        "region,year,wage\n,-,-\nA,2006,1\nB,2007,2",
+        "region,year,wage\nUnit,year,euro\nA,2006,1\nB,2007,2",
         "region,year,wage\n,,euro\nA,2006,1\nB,2007,2",
         "region,year,wage\nA,2006,1\nregion,year,wage\n# the east\nB,2007,2",
         "region,year,wage\nA,2006,1\nB,2007,2\nSource: ministry, 2019\nNote: a, b, c, d",

@@ -99,6 +99,7 @@ def test_units_stop_no_estimate_that_needs_only_growth():
         (case("one_cell_times_10"), "transfers is 60,539 in Holm 2010"),
         (case("subtotal_row"), '--leave-out "Total East".'),
         (federation().rename(columns={"assets": "Net worth"}), '--column assets="Net worth"'),
+        (federation().rename(columns={"transfers": "grants"}), "--column transfers=grants"),
     ],
 )
 def test_a_slip_gets_one_warning(panel, words):

@@ -13,6 +13,7 @@ from empirics.cli.options import SourceFlags
 from empirics.federation.sources import DataSource
 from fiscalunion import FiscalUnionWarning
 from tests.empirics.federation.panel.made_up import CASES, MONEY, aggregate, as_totals, federation
+from tests.empirics.federation.panel.us_folder import write_us_folder
 from tests.empirics.federation.rule.panels import cross_section, island_panel
 
 QUICK = ("--spec", "ols", "--draws", 99, "--json")
@@ -108,6 +109,19 @@ def test_a_study_takes_the_declared_file_and_records_it():
     flags = SourceFlags(panel=CASES / "subtotal_row.csv", leave_out=["Total East"])
     data = DataSource(**flags.keywords()).read()
     assert (data.panel["region"].nunique(), data.inputs) == (24, (flags.panel,))
+
+
+def test_regions_are_left_out_of_the_agencies_files_too(cli, tmp_path):
+    write_us_folder(tmp_path)
+    flags = ("--data", tmp_path, "--json", "--leave-out")
+    states = {row["region"] for row in cli("panel", *flags, "Texas,ca").json()["rows"]}
+    assert (len(states), states & {"TX", "CA"}) == (46, set())
+    assert cli("sharing", *flags, "Texas").json()["unions"][0]["regions"] == 47
+    assert "leave out 'Bavaria'" in cli("stabilisation", *flags, "TX,Bavaria").err
+    source = DataSource(**SourceFlags(data=tmp_path, leave_out=["TX"]).keywords())
+    windows = source.beside_an_episode().rolling_panels(source.read(), None, StudyOptions())
+    counts = [each["region"].nunique() for each in windows.values() if hasattr(each, "columns")]
+    assert counts == [47] * len(counts) and len(counts) > 1
 
 
 def test_python_is_told_that_the_config_has_more(tmp_path):

@@ -68,6 +68,9 @@ TABLES = {
     "long, with units": lambda p: long(p, "Was", "OBS_VALUE").assign(
         unit=lambda t: t["Was"].str[:2]
     ),
+    "long, spelt in two ways": lambda panel: long(panel).assign(
+        variable=lambda t: t["variable"].mask(t.index % 3 == 0, t["variable"].str.upper())
+    ),
     "years across": across,
     "fiscal years across": lambda panel: across(years_as(fiscal)(panel)),
     "years in the names": stubs,
