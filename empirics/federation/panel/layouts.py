@@ -214,7 +214,8 @@ def _whole_years(years: pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(years):
         numbers = pd.to_numeric(years.astype(str), errors="coerce").astype(float)
         years = numbers.where(numbers.notna(), years_in(years))
-    return years.astype("int64") if years.notna().all() and (years % 1 == 0).all() else years
+    whole = years.notna().all() and (years % 1 == 0).all() and (years.abs() < 2**53).all()
+    return years.astype("int64") if whole else years
 
 
 def _value_column(table: pd.DataFrame) -> Hashable | None:
