@@ -129,7 +129,9 @@ class StudyResult(Result):
         tables = [long_run.tables(self.stabilisation)["ratio"]] if self.stabilisation else []
         tables += [episode.answer_table(self.counterfactual)] if self.counterfactual else []
         lead = f"{notice(self)} {self.headline} {certainty(self)}".strip()
-        notes = [*self.findings, *self.cautions, *assumptions(self)]
+        assumed = self.counterfactual.setting.assumptions if self.counterfactual else []
+        assumed = long_run.assumptions(self.stabilisation) if self.stabilisation else assumed
+        notes = [*self.findings, *self.cautions, *assumed]
         shown = tables or self._leading.summary().tables[:1]
         return Summary("What federal transfers did", lead, shown, list(dict.fromkeys(notes)))
 
@@ -173,14 +175,6 @@ def certainty(study: StudyResult) -> str:
     if study.counterfactual:
         return episode.certainty(study.counterfactual)
     return "These data give the rule, and cannot tell what it did."
-
-
-def assumptions(study: StudyResult) -> list[str]:
-    """List what each route takes for granted."""
-    return [
-        *(long_run.assumptions(study.stabilisation) if study.stabilisation else ()),
-        *(study.counterfactual.setting.assumptions if study.counterfactual else ()),
-    ]
 
 
 def two_routes(study: StudyResult) -> tuple[str, Table] | None:

@@ -39,7 +39,7 @@ def swings_chart(result: StabilisationResult) -> Chart:
 
     note = (
         "The standard deviation across regions of employment, relative to the union's and to each "
-        "region's own trend. The rule is estimated by least squares."
+        "region's own trend."
     )
     return Chart("How far regions strayed from the union", draw, note)
 
@@ -121,7 +121,11 @@ def federations_chart(comparison: StabilisationComparison) -> Chart:
         for (name, label), shift, color in zip(
             ESTIMATORS.items(), (-0.13, 0.13), (page.BLUE, page.ORANGE), strict=True
         ):
-            ratios = [result.ratio.loc["employment", name] for result in federations.values()]
+            shown = [name == "ols" or results.has_two_rules(one) for one in federations.values()]
+            ratios = [
+                result.ratio.loc["employment", name] * (1 if drawn else np.nan)
+                for result, drawn in zip(federations.values(), shown, strict=True)
+            ]
             estimate, low, high = ([r[key] for r in ratios] for key in ("estimate", "low", "high"))
             axes.hlines(rows + shift, low, high, color=color)
             axes.plot(estimate, rows + shift, "o", color=color, label=label)
@@ -144,16 +148,23 @@ def federations_chart(comparison: StabilisationComparison) -> Chart:
 
 def key_figures(result: StabilisationResult) -> list[KeyFigure]:
     """Return the actual swings, the change in them with its interval, and the rule in cents."""
-    ratio = 100 * (result.ratio.loc["employment", "ols"] - 1)
-    interval = f"{ratio['low']:+.0f} to {ratio['high']:+.0f}%"
+    ratio = result.ratio.loc["employment", "ols"]
+    interval = f"{100 * (ratio['low'] - 1):.0f} to {100 * (ratio['high'] - 1):.0f}%".replace(
+        "-", "−"
+    )
     return [
         KeyFigure(f"{result.actual_sd['employment']:.2f}%", "Employment's swings, as they were"),
-        KeyFigure(f"{ratio['estimate']:+.0f}%", f"Change in them {results.alternative(result)}"),
+        KeyFigure(signed(ratio["estimate"]), f"Change in them {results.alternative(result)}"),
         KeyFigure(interval if np.isfinite(ratio["low"]) else "None", "90% interval of that change"),
         KeyFigure(
             f"{result.cents.at['ols', 'usual']:.0f} cents", "Net transfer per 100 cents lost"
         ),
     ]
+
+
+def signed(ratio: float) -> str:
+    """Write a ratio as a change, such as +19%."""
+    return f"{'+' if ratio >= 1 else '−'}{results.percent_change(ratio)}"
 
 
 def long_run_sections(result: StabilisationResult) -> list[Section]:
@@ -233,5 +244,4 @@ def _comparison_page(comparison: StabilisationComparison) -> Page:
 
 
 def _other(result: StabilisationResult) -> str:
-    text = results.alternative(result)
-    return text[0].upper() + text[1:]
+    return results.capital(results.alternative(result))

@@ -196,7 +196,7 @@ def _title(study: StudyResult) -> str:
 def _key_figures(study: StudyResult) -> list[KeyFigure]:
     if study.stabilisation:
         figures = stabilisation.key_figures(study.stabilisation)
-        truth = None if study.true_ratio is None else f"{100 * (study.true_ratio - 1):+.0f}%"
+        truth = None if study.true_ratio is None else stabilisation.signed(study.true_ratio)
     else:
         figures = counterfactual.key_figures(study.counterfactual) if study.counterfactual else []
         truth = None if study.true_employment_sd is None else f"{study.true_employment_sd:.2f}%"

@@ -122,7 +122,7 @@ def with_assets(panel: pd.DataFrame, interest: float) -> pd.DataFrame:
     if not known.all():
         lacking = list_some(panel.loc[~known, "region"].unique())
         warn(f"{source_of(panel)} has no property income for {lacking}, left out of the episode.")
-    return panel.assign(assets=income / interest)[known]
+    return (panel if has_column(panel, "assets") else panel.assign(assets=income / interest))[known]
 
 
 def implied_returns(totals: pd.Series, flows: pd.DataFrame) -> pd.Series:

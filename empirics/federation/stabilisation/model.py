@@ -161,7 +161,8 @@ class Stabilisation:
             warn(caution)
         if len(sample.weights) < FEW_REGIONS:
             cautions.append(
-                f"There are only {len(sample.weights)} regions, so results are fragile."
+                f"There are only {len(sample.weights)} regions. Below {FEW_REGIONS}, expect wide "
+                "and fragile results."
             )
 
         def under(**stated: float) -> dict[str, float]:

@@ -66,7 +66,10 @@ def write_us_folder(folder, panel=None, *, release="September 24, 2019"):
             10: (0.7 * gdp + 1.1 * transfers, MILLIONS),
             20: (people, ("Number of persons", 1)),
             36: (0.07 * gdp, MILLIONS),
-            46: (0.03 * wealth, MILLIONS),
+            46: (
+                wide["property_income"] * people if "property_income" in wide else 0.03 * wealth,
+                MILLIONS,
+            ),
             47: (1.1 * transfers, MILLIONS),
             50: (wide["wage"] * jobs, MILLIONS),
             7020: (jobs, ("Number of jobs", 1)),
