@@ -8,6 +8,7 @@ and `sensitivity` label what they imply.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +39,7 @@ from empirics.federation.panel.assets import (
     assets_are_property_income,
     with_assets,
 )
+from empirics.federation.panel.checks import understand
 from empirics.federation.panel.format import (
     has_column,
     has_federal_budget,
@@ -69,6 +71,8 @@ DRAWS, LARGE_SAMPLE_DRAWS, MIN_DRAWS, MAX_DRAWS = 72_000, 24_000, 1000, 2_000_00
 BOOTSTRAP, MAX_BOOTSTRAP = 99, 9999
 MIN_REGIONS, MIN_YEARS, MAX_REGION_YEARS = 6, 4, 500_000
 
+_NEEDED = ("employment", "wage", "gdp")
+_USED_IF_THERE = ("transfers", "taxes", "assets", "property_income")
 _SHORT_WINDOW = 6
 _FEWEST_RULE_DF = 6.0
 
@@ -128,9 +132,13 @@ class Counterfactual:
         padding: bool = True,
     ) -> None:
         self._options, self._weighting = options or StudyOptions(), weighting
-        require_columns(panel, ["employment", "wage", "gdp"])
+        panel, self._understood = understand(panel, _NEEDED, _USED_IF_THERE)
         self._notes = [PROPERTY_INCOME_STAND_IN] if assets_are_property_income(panel) else []
-        panel = with_assets(panel, self._options.interest)
+        if self._notes:
+            # A slip in property income may show only once it is read as assets.
+            panel, later = understand(with_assets(panel, self._options.interest), optional=())
+            said = dict.fromkeys([*self._understood.warnings, *later.warnings])
+            self._understood = replace(self._understood, warnings=tuple(said))
         if not has_federal_budget(panel):
             gdp = pd.to_numeric(panel["gdp"], errors="coerce")
             panel = panel.assign(transfers=PUBLISHED_SIZE * gdp)
@@ -174,6 +182,7 @@ class Counterfactual:
             panel=growth.panel,
             federal_budget=has_federal_budget(growth.panel),
             notes=tuple(self._notes),
+            understood=self._understood,
         )
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.federation.counterfactual.results import Setting
+from empirics.federation.panel.checks import Understood
 from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
 from fiscalunion.results import Result, Summary, Table, plain
@@ -48,10 +49,15 @@ class PaperResult(Result):
     P: Array
 
     @property
+    def understood(self) -> Understood:
+        """What the panel was taken to hold, and the warnings about it."""
+        return self.setting.understood
+
+    @property
     def cautions(self) -> list[str]:
-        """That no solution is the answer, and whether the VAR is explosive."""
+        """Slips in the panel, whether the VAR is explosive, and that no solution is the answer."""
         choice = "The recipe cannot choose. The default method imposes the budget while estimating."
-        return [*self.var.cautions, choice]
+        return [*self.understood.warnings, *self.var.cautions, choice]
 
     def tidy(self) -> pd.DataFrame:
         return self.solutions.reset_index()

@@ -21,6 +21,7 @@ from empirics.federation.counterfactual.outcomes import (
     in_percent,
 )
 from empirics.federation.options import Window, describe
+from empirics.federation.panel.checks import Understood
 from fiscalunion.errors import list_some
 from fiscalunion.results import Result, Summary, Table, plain
 from svar.budget import VARIABLES
@@ -103,6 +104,11 @@ class CounterfactualResult(Result):
     def cautions(self) -> list[str]:
         """All that a reader should know before quoting the answer."""
         return cautions(self)
+
+    @property
+    def understood(self) -> Understood:
+        """What the panel was taken to hold, and the warnings about it."""
+        return self.setting.understood
 
     @property
     def window(self) -> Window:
@@ -204,7 +210,8 @@ class Setting:
 
     Where the user gave the rule, `rule_source` is None and `rule_se` zero. The ratios are medians
     in the base year. Without a `federal_budget` the rule in force is zero, and the ratios are to
-    the transfers that the new one would have. `notes` tell of stand-ins and defaults.
+    the transfers that the new one would have. `notes` tell of stand-ins and defaults, and
+    `understood` what the panel was taken to hold.
     """
 
     window: Window
@@ -226,6 +233,7 @@ class Setting:
     panel: pd.DataFrame
     federal_budget: bool
     notes: tuple[str, ...]
+    understood: Understood
 
     @property
     def ends_transfers(self) -> bool:
@@ -259,6 +267,7 @@ class Setting:
             if self.federal_budget
             else "The rule in force is zero, since no transfer crosses a border. The new one "
             f"applies to transfers of {1 / self.gdp_to_transfers:.0%} of GDP.",
+            self.understood.sentence,
             *self.notes,
             f"A lasting transfer of 1 raises local income by {multiplier}, and assets earn "
             f"{100 * self.interest:g}% a year. Neither figure is estimated here.",
@@ -280,6 +289,7 @@ class Setting:
             "new_rule": self.new_rule,
             "federal_budget": self.federal_budget,
             "notes": self.notes,
+            "understood": self.understood.to_dict(),
             "budget": {
                 "multiplier": self.multiplier,
                 "multiplier_interval": self.multiplier_interval,
@@ -701,7 +711,7 @@ def sampler(result: CounterfactualResult) -> str:
 
 def cautions(result: CounterfactualResult) -> list[str]:
     """All that a reader should know before quoting the answer."""
-    found, setting = result.sampler_cautions, result.setting
+    found, setting = [*result.understood.warnings, *result.sampler_cautions], result.setting
     if result.range:
         found += _range_cautions(result.range)
     elif setting.rows > LARGE_SAMPLE:

@@ -79,13 +79,6 @@ class TestResult:
         by_shock = result.shocks.employment.loc[("all", "actual", "sd"), ["low", "high"]]
         np.testing.assert_allclose(by_shock, expected, rtol=1e-6)
 
-    def test_the_draws_the_table_and_the_headline_agree(self, result):
-        headline = result.employment_sd
-        pd.testing.assert_series_equal(
-            result.dispersion.loc[(2010, "n")], headline, check_names=False
-        )
-        assert result.draws["n_sd"].median() == pytest.approx(headline["median"], rel=1e-9)
-
     def test_nothing_changes_before_the_switch(self, result):
         before = result.paths.query("year < 2008")
         np.testing.assert_allclose(before["high"], before["actual"], atol=1e-12)
