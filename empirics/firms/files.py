@@ -36,7 +36,7 @@ def read_dynamism_panel(
         The sheet of a workbook; by default the one that has the columns.
     """
     required = {"region": str, "year": int, **dict.fromkeys(LEVELS, float)}
-    optional = {"cohort": float, "simulated": str}
+    optional = {"cohort": float, "residents": float, "simulated": str}
     panel = read_table(path, required, optional=optional, rename=columns, sheet=sheet)
     require_named_regions(panel)
     require_unique_rows(panel, ["region", "year"])

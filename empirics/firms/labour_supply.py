@@ -131,13 +131,19 @@ class DynamismRegression:
         levels = [*LEVELS, *(["residents"] if "residents" in panel else [])]
         rows = complete_rows(panel, levels, levels, keys).astype({"year": int})
         for share in SHARES:
-            if rows[share].max() > 100 or rows[share].max() > 1 > 50 * rows[share].min():
+            ordered = rows[share].sort_values()
+            if ordered.max() > 100 or (ordered / ordered.shift()).max() > 15:
                 raise InputError(
                     f"In {source}, {share} is not a share in one unit. Give fractions."
                 )
         if (excess := rows["entrants"] > rows["plants"]).any():
             region, year = rows.loc[excess.idxmax(), keys]
             raise InputError(f"{source} has more entrants than plants for {region} {year}.")
+        part = rows["plants"] / rows.groupby("year")["plants"].transform("sum")
+        if (whole := (part - 0.5).abs().groupby(rows["region"]).median() < 1e-4).any():
+            raise InputError(
+                f"In {source}, {whole.idxmax()} is the others' total. Remove its rows."
+            )
         require_regions(rows, _FEWEST_REGIONS, "this regression")
         years = rows.groupby("region").size().reindex(panel["region"].unique(), fill_value=0)
         if len(short := years.index[years < _FEWEST_YEARS]):

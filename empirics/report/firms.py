@@ -82,7 +82,7 @@ def firm_report(result: Result) -> Report:
         ]
         sections.append(Section("Parameters", ["; ".join(values)]))
     if isinstance(result, DynamismResult | GrowthResult):
-        files["by_age.csv"] = to_csv(result.by_age, index=True)
+        files["by-age.csv"] = to_csv(result.by_age, index=True)
     banner = "Simulated data" if document.get("simulated") else ""
     whole = Page(summary.title, summary.lead, " ".join(notes), sections, banner=banner)
     return Report(whole, document, extra_files=files)

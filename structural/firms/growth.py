@@ -42,7 +42,7 @@ _FIGURES = {
     "growth": "Growth, %",
     "count_growth": "Growth by counting innovations, %",
     "exit_rate": "Exit rate, %",
-    "exit_young": "Exit rate under age 5, %",
+    "exit_young": "Exit rate under age 6, %",
     "rd_firm_share": "Firms with R&D, %",
     "x_rd": "Their chance of innovating by it, %",
     "rd_ratio_mean": "Their R&D over sales, %",
@@ -268,7 +268,7 @@ def _three_economies(p: GrowthParameters) -> tuple[list[Economy], list[float]]:
 
 def _answer(economies: list[Economy]) -> list[float]:
     base, *frozen = economies
-    shares = [100 * (1 - economy.g / base.g) if base.g > 1e-8 else np.nan for economy in frozen]
+    shares = [100 * (1 - economy.g / base.g) if base.g > 1e-4 else np.nan for economy in frozen]
     return [100 * base.g, *shares, base.mean(base.size)]
 
 

@@ -395,14 +395,13 @@ def solve_experiment(
         premia = given if hold == "premia" else old.premia * shift ** (-1 / p.theta)
         wage = _wage(p, unknowns[0], premia, level * shift)
         s = Industry(p, grid, wage, premia, old.mix * shift[:, None, None], guess, tolerance)
-        # Jobs per entrant respond several times as strongly as the wage moves.
-        gap = (
-            s.entry_gap if entry == "free" else np.log(s.jobs / old.jobs) * (1 - p.alpha - p.nu) / 2
-        )
+        gap = s.entry_gap if entry == "free" else np.log(s.jobs / old.jobs)
         return s, np.r_[gap, np.log(s.mean_mix / supply)]
 
     first = np.r_[base.unknowns[0], np.log(supply / _supply(old.p))]
-    return Equilibrium(*_clear_markets(evaluate, first, old.value, 1e-11), base.heads)
+    # Jobs per entrant fall with the wage through size, capital and survival together.
+    slope = -1 if entry == "free" else -2 / (1 - p.alpha - p.nu)
+    return Equilibrium(*_clear_markets(evaluate, first, old.value, 1e-11, slope), base.heads)
 
 
 def _clear_markets(
@@ -410,13 +409,14 @@ def _clear_markets(
     unknowns: Array,
     guess: Array,
     tolerance: float,
+    slope: float = -1,
 ) -> tuple[Industry, Array, Array]:
-    """Close three gaps by Broyden's method, from a Jacobian near diag(-1, 1, 1).
+    """Close three gaps by Broyden's method, from a Jacobian near diag(slope, 1, 1).
 
     Capital is on a grid, so demand is a step function and may have no exact zero. The search
     stops when it stalls. It runs at a loose tolerance, and the best point is solved again in full.
     """
-    jacobian, loose = np.diag([-1.0, 1, 1]), max(tolerance, 1e-7)
+    jacobian, loose = np.diag([slope, 1.0, 1.0]), max(tolerance, 1e-7)
     industry, gaps = evaluate(unknowns, guess, loose)
     best, stalled = (np.abs(gaps).max(), unknowns, industry), 0
     for _ in range(60):

@@ -93,6 +93,11 @@ def test_the_us_panel_joins_three_files_under_any_names(tmp_path):
     ]
 
 
+def with_total(panel):
+    total = panel.query("region == 'R001'").assign(region="All")
+    return pd.concat([panel, total.assign(plants=panel.groupby("year").plants.sum().to_numpy())])
+
+
 @pytest.mark.parametrize(
     ("spoil", "error", "message"),
     [
@@ -100,6 +105,7 @@ def test_the_us_panel_joins_three_files_under_any_names(tmp_path):
         (lambda p: p.assign(entrants=p.jobs), InputError, "more entrants than plants"),
         (lambda p: p.assign(share_e=p.share_e.mask(p.index < 9, 30)), InputError, "one unit"),
         (lambda p: p.drop(columns="workers"), InputError, "no column workers"),
+        (with_total, InputError, "All is the others' total"),
         (lambda p: p.head(30), InputError, "has 3 regions"),
         (lambda p: p.tail(-7), InputError, "complete years for R001"),
         (lambda p: p.assign(share_s=0.2), NoSolutionError, "does not vary"),

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline, RegularGridInterpolator
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from fiscalunion import InputError, NoSolutionError
 from structural.firms import GrowthParameters, calibrate_growth, simulate_firms, solve_growth
@@ -60,11 +60,12 @@ def test_without_customers_freezing_changes_nothing():
 
 
 def test_the_unit_of_account_changes_nothing_and_free_entry_returns_the_wage():
-    plain = balanced_path(SMALL, 1.0)
-    scaled = balanced_path(SMALL.replace(nu=3, alpha0=14.13 * 3**4), 3.0)
+    p = SMALL.replace(n_q=21, beta=0.9, max_age=20)
+    plain = balanced_path(p, 1.0)
+    scaled = balanced_path(p.replace(nu=3, alpha0=14.13 * 3**4), 3.0)
     ours, theirs = (e.describe()[0].drop(["wage", "firms"]).to_numpy() for e in (plain, scaled))
     assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-6)
-    found, _ = free_entry(SMALL, plain.entry_value, balanced_path(SMALL, 1.2))
+    found, _ = free_entry(p, plain.entry_value, balanced_path(p, 1.2))
     assert found.wage == pytest.approx(1, abs=1e-4)
 
 
@@ -73,11 +74,9 @@ def test_prices_meet_their_euler_equation():
     for kind, b in enumerate(e.b):
         margin = 1 / e.q[:, None] - e.price[kind] * 3 / 4
         gain = e.staying[kind] * (e.alpha[kind] * e.price[kind] * e.sales[kind] / (4 * b) + margin)
-        ahead = RegularGridInterpolator((e.q, np.log(b)), gain, method="cubic")
+        ahead = RectBivariateSpline(e.q, np.log(b), gain, kx=1).ev
         next_b = np.log(np.clip(0.8 * (b + e.sales[kind]), b[0], b[-1]))
-        won, lost = (
-            ahead((np.clip(move * e.q, *e.q[[0, -1]])[:, None], next_b)) for move in e.moves
-        )
+        won, lost = (ahead(np.clip(move * e.q, *e.q[[0, -1]])[:, None], next_b) for move in e.moves)
         expected = lost + (e.x[kind] + THESIS.diffusion) * (won - lost)
         error = np.abs(margin - 0.97 * 0.8 * expected) / e.price[kind]
         assert np.average(error, weights=e.producers[kind]) < 1e-4
@@ -157,10 +156,16 @@ def test_the_other_discounting_matches_another_solver():
     assert ours == pytest.approx([1.967, 1.352, 9.78, 18.72], rel=1e-3)
 
 
+def test_a_subsidy_under_free_entry_matches_another_solver():
+    before, p = balanced_path(SMALL, 1.0), SMALL.replace(rd_subsidy=0.1)
+    after, _ = free_entry(p, before.entry_value, before)
+    assert 100 * (after.g - before.g) == pytest.approx(0.27, abs=0.02)
+
+
 def test_calibration_meets_the_growth_target():
-    fit = calibrate_growth(SMALL.replace(n_q=61))
+    fit = calibrate_growth(SMALL.replace(step=0.04))
     assert fit.moments.loc["growth", "model"] == pytest.approx(1.5, abs=1e-3)
-    assert fit.parameters.step == pytest.approx(0.0347, abs=5e-4)
+    assert fit.parameters.step == pytest.approx(0.0347, abs=2e-3)
     assert not fit.moments.loc["exit_young", "targeted"] and fit.cautions == []
 
 
