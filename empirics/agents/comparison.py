@@ -18,6 +18,7 @@ from empirics.agents.design import (
     Setting,
     over_runs,
     paired,
+    runs_without_cycle,
     shock_statistics,
 )
 from empirics.agents.statistics import LABELS
@@ -52,7 +53,8 @@ def compare_scheme(
         Also try a "demand" or "supply" shock, after three quarters of the periods. The other
         statistics stay those of the runs without it.
     parameters
-        By default the paper's: five countries of 500 households.
+        By default the paper's: five countries of 500 households. `Parameters.preset("parent")`
+        gives the authors' earlier model.
     periods, runs
         Quarters in a run, and the number of independent runs.
     seed
@@ -107,7 +109,8 @@ class SchemeResult(Result):
 
     The statistics are the `volatility` of quarterly growth, yearly `growth` and `inflation`, the
     share of quarters in `crises`, `unemployment`; `debt`, `total_debt` and `foreign_assets` over
-    yearly GDP; and `spending`, `exports` and `net_receipts` over GDP.
+    yearly GDP; and `spending`, `exports` and `net_receipts` over GDP. `cycle` is the standard
+    deviation of log real GDP about its Hodrick-Prescott trend.
 
     Attributes
     ----------
@@ -148,7 +151,14 @@ class SchemeResult(Result):
     @property
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        return wording.cautions(self.outcomes.collapsed, self.accounting_error, self.design.periods)
+        outcomes, design = self.outcomes, self.design
+        found = wording.cautions(
+            outcomes.collapsed, self.accounting_error, design.periods, runs_without_cycle(outcomes)
+        )
+        borrows = self.scheme[0] == "ffftu" and self.scheme[1] > 0
+        if borrows and design.parameters.union_limit_on_gdp:
+            found.insert(0, wording.NOT_INSURANCE)
+        return found
 
     @property
     def headline(self) -> str:
@@ -177,7 +187,7 @@ class SchemeResult(Result):
         return (
             f"Runs: {len(self.by_run)}, each of {periods:,} quarters, with statistics from quarter "
             f"{periods // 2:,}. Countries: {parameters.countries}, of {parameters.households:,} "
-            "households each."
+            f"households each. {wording.model_note(parameters)}"
         )
 
     def tidy(self) -> pd.DataFrame:
@@ -215,6 +225,7 @@ class SchemeResult(Result):
             "collapsed": collapsed,
             "by_run": self.by_run,
             "parameters": dataclasses.asdict(self.design.parameters),
+            "warnings": self.cautions,
         }
         if self.shock[0] != "none":
             values = shock_statistics(self.outcomes).loc[self.shock]

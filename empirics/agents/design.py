@@ -62,7 +62,7 @@ class RunOutcomes:
         before the scheme, and False for the rest. The columns are the statistics, in percent.
         """
         rows = self.countries if core is None else self.countries[self.countries["core"] == core]
-        return rows[list(LABELS)].groupby([*_SCHEME_KEYS, "run"]).mean(skipna=False)
+        return rows.reindex(columns=list(LABELS)).groupby([*_SCHEME_KEYS, "run"]).mean(skipna=False)
 
     @property
     def collapsed(self) -> pd.DataFrame:
@@ -187,6 +187,16 @@ def shock_statistics(outcomes: RunOutcomes) -> pd.DataFrame:
     )
     # A supply shock's trough is its size in every run: rounding error must not pass for an effect.
     return statistics.round(9)
+
+
+def runs_without_cycle(outcomes: RunOutcomes) -> set[int]:
+    """Return the runs that were kept before the cycle was measured.
+
+    A collapse does not pass for one of them, since it leaves the volatility missing too.
+    """
+    rows = outcomes.countries.reindex(columns=["cycle", "volatility"])
+    lacking = rows[rows["cycle"].isna() & rows["volatility"].notna()]
+    return set(lacking.index.get_level_values("run").tolist())
 
 
 def worst_error(errors: Iterable[float | None]) -> float:

@@ -23,6 +23,7 @@ from empirics.agents.design import (
     Scenario,
     over_runs,
     paired,
+    runs_without_cycle,
     shock_statistics,
     worst_error,
 )
@@ -54,12 +55,12 @@ def run_experiments(
 ) -> ExperimentsResult:
     """Run both schemes at each alpha, with and without shocks, and in unions of each size.
 
-    With the defaults, this takes about half an hour of one core.
+    With the defaults, this takes about a quarter of an hour of one core.
 
     Parameters
     ----------
     parameters
-        By default the paper's. There must be two countries or more.
+        By default the paper's; see `Parameters.preset`. There must be two countries or more.
     periods
         Quarters in a run. Schemes start halfway, and shocks hit after three quarters of them.
     runs
@@ -196,7 +197,9 @@ class ExperimentsResult(Result):
     @property
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        return wording.cautions(self.collapsed, self.accounting_error, self.periods)
+        without_cycle = set().union(*map(runs_without_cycle, self._unions.values()))
+        found = wording.cautions(self.collapsed, self.accounting_error, self.periods, without_cycle)
+        return [wording.NOT_INSURANCE, *found] if self.parameters.union_limit_on_gdp else found
 
     @property
     def headline(self) -> str:
@@ -248,12 +251,22 @@ class ExperimentsResult(Result):
             "Experiments on the agent-based union (simulated)",
             f"{self.headline} {self.score}",
             [self.baseline_table(), self.checklist_table()],
-            [wording.accounting_note(self.accounting_error), *self.cautions],
+            [
+                wording.model_note(self.parameters),
+                wording.accounting_note(self.accounting_error),
+                *self.cautions,
+            ],
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `fiscalunion agents experiments --json` prints."""
-        frames = ("levels", "effects", "group_effects", "shock_levels", "shock_effects")
+        """Return what `fiscalunion agents experiments --json` prints.
+
+        The cycle's rows stand apart, under `cycle`, so that the other rows keep their places.
+        """
+        frames = {
+            name: getattr(self, name)
+            for name in ("levels", "effects", "group_effects", "size_effects")
+        }
         document = {
             "simulated": True,
             "runs": self.runs,
@@ -261,9 +274,14 @@ class ExperimentsResult(Result):
             "seed": self.seed,
             "accounting_error": self.accounting_error,
             "means": self.outcomes.means().loc[BASELINE].mean(skipna=False),
-            **{name: getattr(self, name) for name in (*frames, "size_effects", "checklist")},
+            **{name: each.drop("cycle", level="statistic") for name, each in frames.items()},
+            "cycle": {name: each.xs("cycle", level="statistic") for name, each in frames.items()},
+            **{
+                name: getattr(self, name) for name in ("shock_levels", "shock_effects", "checklist")
+            },
             "collapsed": self.collapsed,
             "parameters": dataclasses.asdict(self.parameters),
+            "warnings": self.cautions,
         }
         return dict(plain(document))
 

@@ -9,6 +9,7 @@ from structural.agent_based import Simulation
 
 QUARTERS = 4
 _CRISIS = 0.03  # A quarter's fall in real GDP.
+_SMOOTHING = 1600  # Hodrick and Prescott's, for quarters.
 
 LABELS = {
     "volatility": "Volatility of quarterly growth",
@@ -22,6 +23,7 @@ LABELS = {
     "exports": "Exports / GDP",
     "foreign_assets": "Foreign assets / yearly GDP",
     "net_receipts": "Net Union receipts / GDP",
+    "cycle": "Standard deviation of the cycle",
 }
 
 
@@ -34,7 +36,8 @@ def country_statistics(simulation: Simulation, start: int) -> pd.DataFrame:
     history = simulation.history.unstack("country")
     wide = history.loc[start:]
     gdp, output = wide["gdp"], history["output"].loc[start - 1 :]
-    growth = np.log(output.where(output > 0)).diff().loc[start:]
+    log_output = np.log(output.where(output > 0))
+    growth = log_output.diff().loc[start:]
     total_debt = _total_debt(wide)
     series = {
         "growth": QUARTERS * growth,
@@ -50,9 +53,19 @@ def country_statistics(simulation: Simulation, start: int) -> pd.DataFrame:
     with np.errstate(invalid="ignore"):
         means = pd.DataFrame({name: frame.mean(skipna=False) for name, frame in series.items()})
     means["volatility"] = growth.std(skipna=False)
+    means["cycle"] = log_output.loc[start:].apply(_cycle_sd)
     means["total_debt"] = total_debt.mean(skipna=False)
     productivity = history["productivity"].loc[start * 4 // 5 : start - 1].mean()
     return (100 * means[list(LABELS)]).assign(core=productivity > productivity.median())
+
+
+def _cycle_sd(log_output: pd.Series) -> float:
+    from statsmodels.tsa.filters.hp_filter import hpfilter
+
+    if log_output.isna().any():
+        return np.nan
+    cycle, _ = hpfilter(log_output.to_numpy(), _SMOOTHING)
+    return float(cycle.std(ddof=1))
 
 
 def shock_response(shocked: Simulation, calm: Simulation, start: int) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Making numbered runs in parallel, and keeping the finished ones so that a study resumes.
 
 A kept run is one JSON file, named by its number and a hash of all that decides its outcome: the
-design, the seed and the model. The names of a design's fields are part of that hash.
+design, the seed and the model. The names of a design's fields are part of that hash, bar those of
+later parameters that are switched off.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ _FORMAT_VERSION = 1
 # The release that last changed what a run gives. Raise it if a change escapes the trial run of
 # `_model_fingerprint`, as one to the statistics would. Other releases keep their users' runs.
 _MODEL_VERSION = "0.1.0"
+_LATER_SWITCHES = ("union_limit_on_gdp", "parent_rules")  # The first release had neither.
 MAX_RUNS = 10_000
 _CLUSTER_BATCH = 64
 
@@ -60,7 +62,7 @@ class Runner:
         that a cluster's workers need not share its disk.
         """
         check_count("The number of runs", runs, 1, MAX_RUNS)
-        identity = plain({"design": design, "seed": self.seed, "model": _model_fingerprint()})
+        identity = _identity(design, self.seed)
         key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
         folder = None if self.store is None else Path(self.store)
         paths = [folder / f"{key}-{run:04}.json" for run in range(runs)] if folder else []
@@ -98,14 +100,29 @@ def read_run(path: Path) -> Outcome | None:
     return outcome
 
 
-@cache
+def _identity(design: Mapping[str, Any], seed: int) -> dict[str, Any]:
+    """Return all that decides the outcome of a design's runs."""
+    given = design["parameters"]
+    parameters = {name: each for name, each in given.items() if each or name not in _LATER_SWITCHES}
+    model = _model_fingerprint()
+    if given["parent_rules"]:
+        model += f"-{_trial_run('parent')}"
+    return dict(
+        plain({"design": {**design, "parameters": parameters}, "seed": seed, "model": model})
+    )
+
+
 def _model_fingerprint() -> str:
+    return f"{_MODEL_VERSION}-{_trial_run('default')}"
+
+
+@cache
+def _trial_run(preset: str) -> str:
     """Hash a small run, so that a changed model never resumes from stale runs.
 
     This also compiles the model once, before any worker needs it.
     """
     with step("Preparing the model (the first time, this takes half a minute)"):
-        start = Simulation.start(Parameters(countries=2, households=50))
+        start = Simulation.start(Parameters.preset(preset).replace(countries=2, households=50))
         probe = start.advance(40, Scheme("ffftu", start=25), Shock("demand", start=30))
-    digest = hashlib.sha256(probe.history.to_numpy().tobytes()).hexdigest()
-    return f"{_MODEL_VERSION}-{digest[:16]}"
+    return hashlib.sha256(probe.history.to_numpy().tobytes()).hexdigest()[:16]

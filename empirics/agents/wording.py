@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from fiscalunion.errors import list_some
+from structural.agent_based import Parameters
 from structural.agent_based.accounting import TOLERANCE
 
 SIMULATED = "Every figure comes from a simulated economy, and describes no real one."
+NOT_INSURANCE = (
+    "With its deficit limit on GDP, the FFFTU borrows in good times as in bad, and the Union's "
+    "debt keeps growing. Do not read its gain as insurance: to see what is left without "
+    "redistribution, set redistribution=0."
+)
 SCHEME_NAMES = {"none": "No scheme", "iftu": "IFTU", "ffftu": "FFFTU"}
 SHOCK_LABELS = {
     "trough": "Deepest fall in GDP",
@@ -36,9 +44,25 @@ def accounting_note(error: float) -> str:
     return f"The worst breach of an accounting identity in any period was {error:.1e} of GDP."
 
 
-def cautions(collapsed: pd.DataFrame, error: float, periods: int) -> list[str]:
+def model_note(parameters: Parameters) -> str:
+    """Say which rules were in force, and the base of the Union's deficit limit."""
+    rules = "the parent model's" if parameters.parent_rules else "the default ones"
+    base = "GDP" if parameters.union_limit_on_gdp else "its contributions"
+    limit = f"{100 * parameters.union_deficit_limit:g}% of {base}"
+    return f"The rules are {rules}, and an FFFTU's deficit limit is {limit}."
+
+
+def cautions(
+    collapsed: pd.DataFrame, error: float, periods: int, without_cycle: Collection[int]
+) -> list[str]:
     """Return what a reader must know before trusting the figures."""
     found = []
+    if without_cycle:
+        found.append(
+            "The standard deviation of the cycle is missing: an earlier release, which did not "
+            f"measure it, kept some of these runs ({list_some(sorted(without_cycle))}). All else "
+            "is complete. To get it, make the runs again in an empty --store."
+        )
     if len(collapsed):
         runs = sorted(set(collapsed.index.get_level_values("run")))
         found.append(

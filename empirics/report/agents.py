@@ -38,6 +38,7 @@ _LINES = {
     "periphery": ("Periphery", page.PURPLE),
 }
 _MAIN = ("volatility", "growth", "crises", "unemployment", "debt", "total_debt")
+_TABULATED = (*_MAIN, "cycle")
 _BY_GROUP = ("volatility", "growth", "crises", "debt", "foreign_assets", "net_receipts")
 _AFTER_SHOCK = ("trough", "loss", "national_debt", "total_debt")
 _PAIRED = "Paired differences from the run with no scheme, in points, with 95% intervals."
@@ -77,7 +78,7 @@ def experiments_page(result: ExperimentsResult) -> Page:
     """Return the report on the paper's experiments."""
     charts, baseline = experiment_charts(result), result.outcomes.means().loc[BASELINE]
     effects = wording.with_error(result.effects.drop(index="none"), 3).unstack("statistic")[
-        list(_MAIN)
+        list(_TABULATED)
     ]
     effects = effects.rename(index=wording.SCHEME_NAMES, columns=LABELS)
     table = Table(
@@ -88,7 +89,7 @@ def experiments_page(result: ExperimentsResult) -> Page:
     return Page(
         "Does a Union budget steady its members?",
         result.headline,
-        result.score,
+        f"{result.score} {wording.model_note(result.parameters)}",
         [
             Section(
                 "In normal times", [Bullets(result.cautions, True), charts[2], table, charts[3]]
@@ -115,7 +116,7 @@ def scheme_page(result: SchemeResult) -> Page:
         responses, schemes = over_runs(result.outcomes.responses), {BASELINE, result.scheme}
         title = f"The union after a {kind} shock"
         blocks.append(_response_chart(title, responses, kind, [size], sorted(schemes)[::-1]))
-    by_run = result.by_run[list(_MAIN)].rename(columns=LABELS).rename_axis("Run")
+    by_run = result.by_run[list(_TABULATED)].rename(columns=LABELS).rename_axis("Run")
     blocks += [
         Table("Each run", by_run, digits=2),
         wording.accounting_note(result.accounting_error),

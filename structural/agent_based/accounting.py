@@ -11,7 +11,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from fiscalunion.numerics import Array, compiled
+from fiscalunion.numerics import Array
+from structural.agent_based import rules
+from structural.agent_based.compiling import inlined, part
 from structural.agent_based.state import LOCAL, ROOT, TRADABLE, Economy, Flow, Records
 
 TOLERANCE = 1e-9  # As a share of the union's GDP.
@@ -48,7 +50,7 @@ class Identity(IntEnum):
 # National accounts.
 
 
-@compiled
+@part
 def measure_production(economy: Economy) -> None:
     """Sum over the firms that traded this period, before any of them exits."""
     for k, country in enumerate(economy.countries):
@@ -63,15 +65,17 @@ def measure_production(economy: Economy) -> None:
                 country.profits += firm.profit + firm.interest
 
 
-@compiled
+@part
 def measure_averages(economy: Economy) -> None:
     """Average prices and productivity by units sold, and wages by hours.
 
-    Where nothing was sold, or nobody worked, the last average stands.
+    A country's productivity has the weights of `rules`. Where nothing was sold, or nobody
+    worked, the last average stands.
     """
-    count = len(economy.countries)
-    # By country and sector: sales, revenue, sales times productivity, hours, wages.
-    sums, traded = np.zeros((count, 2, 5)), np.zeros(3)
+    p, accounts, count = economy.parameters[0], economy.ledger.accounts, len(economy.countries)
+    # By country and sector: sales, revenue, sales times productivity, hours, wages, weight, and
+    # weight times productivity.
+    sums, traded = np.zeros((count, 2, 7)), np.zeros(3)
     for k in range(count):
         for firm in economy.firms[k]:
             if firm.alive:
@@ -80,6 +84,9 @@ def measure_averages(economy: Economy) -> None:
                 sums[k, firm.sector, 2] += firm.sales * firm.productivity
                 sums[k, firm.sector, 3] += firm.hours
                 sums[k, firm.sector, 4] += firm.hours * firm.wage
+                weight = rules.productivity_weight(p, firm, accounts[firm.account])
+                sums[k, firm.sector, 5] += weight
+                sums[k, firm.sector, 6] += weight * firm.productivity
         for column in range(3):
             traded[column] += sums[k, TRADABLE, column]
     for k, country in enumerate(economy.countries):
@@ -93,17 +100,18 @@ def measure_averages(economy: Economy) -> None:
         sales, hours = local[0] + tradable[0], local[3] + tradable[3]
         price = _ratio(local[1] + tradable[1], sales, country.price)
         country.price, country.inflation = price, price / country.price - 1
-        country.productivity = _ratio(local[2] + tradable[2], sales, country.productivity)
+        weight = local[5] + tradable[5]
+        country.productivity = _ratio(local[6] + tradable[6], weight, country.productivity)
         country.wage = _ratio(local[4] + tradable[4], hours, country.wage)
         country.unemployment = 1 - hours / economy.households.shape[1]
 
 
-@compiled
+@part
 def _ratio(top: float, bottom: float, otherwise: float) -> float:
     return top / bottom if bottom > 0 else otherwise
 
 
-@compiled
+@part
 def measure_sectors(economy: Economy) -> None:
     """Sum over households and the companies now in business, and read the journal."""
     accounts, paid, received = economy.ledger
@@ -130,7 +138,7 @@ def measure_sectors(economy: Economy) -> None:
         country.contribution = paid[k, Flow.CONTRIBUTION.value]
 
 
-@compiled
+@part
 def measure_public_finances(economy: Economy) -> None:
     """Read net debt and net foreign assets off the balance sheets."""
     accounts, treasuries, bonds = economy.ledger.accounts, economy.treasuries, economy.bonds
@@ -153,6 +161,7 @@ def measure_public_finances(economy: Economy) -> None:
 # Identities.
 
 
+@part
 def check_identities(economy: Economy, opening: Records, breaches: Array) -> None:
     """Put the worst breach of each identity, as a share of the union's GDP, into `breaches`.
 
@@ -161,15 +170,23 @@ def check_identities(economy: Economy, opening: Records, breaches: Array) -> Non
     _check_companies(economy, breaches)
     _check_households(economy, breaches)
     _check_nations(economy, opening, breaches)
-    breaches /= union_gdp(economy)
+    gdp = union_gdp(economy)
+    for identity in range(len(breaches)):
+        breaches[identity] /= gdp
 
 
+@part
 def union_gdp(economy: Economy) -> float:
     """Return the union's GDP, or public spending where that is larger, as in the first periods."""
-    return float(max(economy.countries["gdp"].sum(), economy.treasuries["spending"].sum()))
+    gdp = spending = 0.0
+    for country in economy.countries:
+        gdp += country.gdp
+    for treasury in economy.treasuries:
+        spending += treasury.spending
+    return max(gdp, spending)
 
 
-@compiled
+@part
 def check_production(economy: Economy, breaches: Array) -> None:
     """Note the breaches of the identities of goods and hours, before any firm exits."""
     for k, country in enumerate(economy.countries):
@@ -186,13 +203,13 @@ def check_production(economy: Economy, breaches: Array) -> None:
         _note(breaches, Identity.HOURS, hours * country.wage)
 
 
-@compiled
+@inlined
 def _note(breaches: Array, identity: Identity, gap: float) -> None:
-    size = np.inf if np.isnan(gap) else abs(gap)
-    breaches[identity.value] = max(breaches[identity.value], size)
+    if not abs(gap) <= breaches[identity.value]:
+        breaches[identity.value] = np.inf if np.isnan(gap) else abs(gap)
 
 
-@compiled
+@part
 def _check_companies(economy: Economy, breaches: Array) -> None:
     """Check vacant places too, which must be empty."""
     accounts, bonds = economy.ledger.accounts, economy.bonds
@@ -224,7 +241,7 @@ def _check_companies(economy: Economy, breaches: Array) -> None:
         _note(breaches, Identity.CENTRAL_BANKS, assets - own.held)
 
 
-@compiled
+@part
 def _check_households(economy: Economy, breaches: Array) -> None:
     """Check their budgets, and that what they and others hold is what its issuers owe."""
     accounts = economy.ledger.accounts
@@ -250,7 +267,7 @@ def _check_households(economy: Economy, breaches: Array) -> None:
         _note(breaches, Identity.ACCRUALS, owed[k, 2] - economy.treasuries[k].taxes_due)
 
 
-@compiled
+@part
 def _check_nations(economy: Economy, opening: Records, breaches: Array) -> None:
     _, paid, received = economy.ledger
     trade = foreign_assets = net_worth = 0.0

@@ -1,7 +1,8 @@
 """The rules of behaviour: households, firms, banks, central banks, governments and the Union.
 
 Each public function is one step of a period, taken by all the agents of one kind. Where agents
-meet each other is in `markets`, and how companies come and go in `entry`.
+meet each other is in `markets`, and how companies come and go in `entry`. What the parent model
+does otherwise is in `rules`.
 """
 
 from __future__ import annotations
@@ -10,7 +11,9 @@ import math
 
 import numpy as np
 
-from fiscalunion.numerics import Array, compiled
+from fiscalunion.numerics import Array
+from structural.agent_based import rules
+from structural.agent_based.compiling import part
 from structural.agent_based.draws import Purpose, uniform
 from structural.agent_based.state import (
     DUST,
@@ -28,7 +31,7 @@ _EQUAL_GAPS = 1e-12  # Output gaps that differ by less are taken as the same.
 # Households.
 
 
-@compiled
+@part
 def revise_wage_claims(economy: Economy) -> None:
     """Raise the reservation wage after full-time work, or else lower it (1), and start anew."""
     stream = economy.streams[Purpose.WAGE_CLAIMS.value]
@@ -46,15 +49,17 @@ def revise_wage_claims(economy: Economy) -> None:
             household.spent = household.imports = household.invested = 0.0
 
 
-@compiled
+@part
 def plan_spending(economy: Economy, demand_loss: float) -> None:
     """Plan consumption (4, 43), within the money at hand, and investment in equity (8, 9)."""
     p, accounts = economy.parameters[0], economy.ledger.accounts
     deposit_rate = p.deposit_pass_through * economy.union[0].policy_rate
     for k, country in enumerate(economy.countries):
         for household in economy.households[k]:
-            account, income = accounts[household.account], household.disposable_income
-            wealth = account.opening + household.equity
+            account = accounts[household.account]
+            income = household.disposable_income + household.recovered
+            deposits, household.recovered = account.opening - household.recovered, 0.0
+            wealth = rules.wealth_to_consume(p, deposits, household.equity)
             desired = (1 - demand_loss) * (p.consume_income * income + p.consume_wealth * wealth)
             household.budget = max(0.0, min(desired, account.balance))
 
@@ -62,14 +67,14 @@ def plan_spending(economy: Economy, demand_loss: float) -> None:
             if household.equity > 0 and household.dividends >= deposit_rate * household.equity:
                 expected = household.dividends / household.equity * (1 - country.exit_rate)
                 liquidity *= math.exp(deposit_rate - expected)
-            desired_equity = (1 - liquidity) * (wealth + income - desired)
+            desired_equity = (1 - liquidity) * (deposits + household.equity + income - desired)
             household.offer = max(0.0, desired_equity - household.equity)
 
 
 # Firms.
 
 
-@compiled
+@part
 def plan_production(economy: Economy) -> None:
     """Revise expectations, prices and wage offers, and plan output, labour and R&D (11-16)."""
     stream = economy.streams[Purpose.PLANS.value]
@@ -81,18 +86,19 @@ def plan_production(economy: Economy) -> None:
                 continue
             if firm.age > 0:
                 _revise_sales(firm, p.step * uniform(stream), p.step * uniform(stream))
+            if rules.revises_wage(p, firm):
                 _revise_wage(firm, uniform(stream) < probability, p.step * uniform(stream))
             firm.age += 1
             firm.productivity = firm.next_productivity
             firm.price = max(firm.price, firm.wage / firm.productivity)
             desired = max(0.0, firm.expected_sales * (1 + p.inventory_share) - firm.stock)
-            firm.labour_demand = desired / firm.productivity
-            firm.research = p.research_share * firm.wage * firm.labour_demand
+            firm.labour_demand = rules.labour_demand(p, firm, desired)
+            firm.research = rules.planned_research(p, firm)
             firm.opening_stock = firm.stock
             firm.hours = firm.sales = firm.revenue = firm.exports = firm.interest = 0.0
 
 
-@compiled
+@part
 def _revise_sales(firm: Firm, expectation_change: float, price_change: float) -> None:
     if firm.sales >= firm.expected_sales:
         firm.expected_sales *= 1 + expectation_change
@@ -102,16 +108,16 @@ def _revise_sales(firm: Firm, expectation_change: float, price_change: float) ->
         firm.price *= 1 - price_change
 
 
-@compiled
+@part
 def _revise_wage(firm: Firm, tight: bool, change: float) -> None:
-    short_handed = firm.labour_demand - firm.hours > DUST
+    short_handed = firm.age == 0 or firm.labour_demand - firm.hours > DUST
     if short_handed and tight:
         firm.wage *= 1 + change
     elif not short_handed and not tight:
         firm.wage *= 1 - change
 
 
-@compiled
+@part
 def produce(economy: Economy, supply_loss: float) -> None:
     """Turn hours into goods, less what a supply shock destroys (44)."""
     for row in economy.firms:
@@ -121,7 +127,7 @@ def produce(economy: Economy, supply_loss: float) -> None:
                 firm.stock += firm.output
 
 
-@compiled
+@part
 def do_research(economy: Economy) -> None:
     """Spend on R&D what wages leave of the plan, and draw next period's productivity (17-21)."""
     stream = economy.streams[Purpose.RESEARCH.value]
@@ -130,10 +136,10 @@ def do_research(economy: Economy) -> None:
         for firm in row:
             if not firm.alive:
                 continue
-            left = free_cash(accounts[firm.account]) - firm.wage * firm.hours
+            left = free_cash(accounts[firm.account]) - rules.wages_before_research(p, firm)
             firm.research = max(0.0, min(firm.research, left)) if firm.hours > 0 else 0.0
             sector = economy.sectors[k, firm.sector]
-            effort = firm.research / (sector.productivity * sector.price)
+            effort = firm.research / rules.research_deflator(p, economy.countries[k], sector)
             probability = 1 - math.exp(-p.research_success * effort)
             innovates, advance = uniform(stream) < probability, p.step * uniform(stream)
             imitates, catch_up = uniform(stream) < probability, p.imitation_share * uniform(stream)
@@ -144,7 +150,7 @@ def do_research(economy: Economy) -> None:
                 firm.next_productivity += catch_up * lag
 
 
-@compiled
+@part
 def book_firm_profits(economy: Economy) -> None:
     """Value the stock at unit cost, and set taxes and dividends by the cash flow (23-25)."""
     accounts, payout = economy.ledger.accounts, economy.parameters[0].payout
@@ -160,7 +166,7 @@ def book_firm_profits(economy: Economy) -> None:
             _book_profit(accounts[firm.account], treasury, firm.profit, cash_flow, payout)
 
 
-@compiled
+@part
 def _book_profit(
     company: Account, treasury: Treasury, profit: float, base: float, payout: float
 ) -> None:
@@ -175,7 +181,7 @@ def _book_profit(
 # Banks.
 
 
-@compiled
+@part
 def take_advances(economy: Economy) -> None:
     """Borrow from the central bank what is missing from the required reserves."""
     ledger, ratio = economy.ledger, economy.parameters[0].reserve_ratio
@@ -190,7 +196,7 @@ def take_advances(economy: Economy) -> None:
                 treasury.central_bank_advances += shortfall
 
 
-@compiled
+@part
 def book_bank_profits(economy: Economy) -> None:
     """Repay advances with interest, and set taxes and dividends (29-31)."""
     ledger, payout = economy.ledger, economy.parameters[0].payout
@@ -212,7 +218,7 @@ def book_bank_profits(economy: Economy) -> None:
 # Central banks.
 
 
-@compiled
+@part
 def set_policy_rate(economy: Economy) -> None:
     """Follow the Taylor rule (32) on the countries' mean inflation, down to a rate of zero."""
     p, union = economy.parameters[0], economy.union[0]
@@ -226,7 +232,7 @@ def set_policy_rate(economy: Economy) -> None:
     union.policy_rate = max(0.0, rate)
 
 
-@compiled
+@part
 def remit_profits(economy: Economy) -> None:
     """Pay each treasury the interest that its central bank earned."""
     ledger = economy.ledger
@@ -238,7 +244,7 @@ def remit_profits(economy: Economy) -> None:
 # National governments.
 
 
-@compiled
+@part
 def set_budgets(economy: Economy, alpha: float) -> None:
     """Set spending and next period's tax rate (34-37), within the bounds of footnote 12.
 
@@ -258,8 +264,11 @@ def set_budgets(economy: Economy, alpha: float) -> None:
         if union.period < p.frozen_periods or gdp == 0:
             continue
 
+        base = level * p.households if p.bound_by_potential else gdp
+        least, most = (p.min_spending - alpha) * base, (p.max_spending - alpha) * base
+        desired = level * (p.real_spending * p.households - treasury.ceded)
         spending = treasury.spending
-        wants_more = level * (p.real_spending * p.households - treasury.ceded) > spending
+        wants_more = rules.desired_spending(p, desired, least, most) > spending
         over_limit = treasury.deficit >= p.deficit_limit * gdp
         if not wants_more:
             spending *= 1 - spending_change
@@ -269,13 +278,11 @@ def set_budgets(economy: Economy, alpha: float) -> None:
             tax_rate *= 1 + tax_change
         elif not wants_more:
             tax_rate *= 1 - tax_change
-        base = level * p.households if p.bound_by_potential else gdp
-        least, most = (p.min_spending - alpha) * base, (p.max_spending - alpha) * base
-        treasury.spending = max(0.0, min(max(spending, least), most))
+        treasury.spending = max(0.0, rules.actual_spending(p, spending, least, most, alpha))
         treasury.next_tax_rate = min(max(tax_rate, p.min_tax_rate), p.max_tax_rate)
 
 
-@compiled
+@part
 def tax_and_transfer(economy: Economy) -> None:
     """Tax households' income (33), and share public spending equally among them (3)."""
     ledger = economy.ledger
@@ -283,7 +290,7 @@ def tax_and_transfer(economy: Economy) -> None:
         treasury = economy.treasuries[k]
         transfer = treasury.spending / len(row)
         for household in row:
-            tax = treasury.tax_rate * household.income
+            tax = treasury.tax_rate * (household.income + household.recovered)
             pay(ledger, household.account, treasury.account, tax, Flow.TAX)
             pay(ledger, treasury.account, household.account, transfer, Flow.TRANSFER)
             household.disposable_income = household.income - tax + transfer
@@ -292,7 +299,7 @@ def tax_and_transfer(economy: Economy) -> None:
 # The Union's budget.
 
 
-@compiled
+@part
 def set_union_budget(economy: Economy, alpha: float, borrows: bool) -> None:
     """Collect `alpha` of last period's GDP, and size the pot.
 
@@ -300,7 +307,10 @@ def set_union_budget(economy: Economy, alpha: float, borrows: bool) -> None:
     allows (41, 42). Otherwise, and in the first period, the pot is what was collected.
     """
     p, union, budget = economy.parameters[0], economy.union[0], economy.treasuries[-1]
-    over_limit = budget.deficit >= p.union_deficit_limit * budget.contribution
+    base = budget.contribution
+    if p.union_limit_on_gdp and union.alpha > 0:
+        base /= union.alpha  # The GDP on which it was levied.
+    over_limit = budget.deficit >= p.union_deficit_limit * base
     budget.contribution = desired = 0.0
     for k, country in enumerate(economy.countries):
         treasury = economy.treasuries[k]
@@ -318,7 +328,7 @@ def set_union_budget(economy: Economy, alpha: float, borrows: bool) -> None:
     union.alpha = alpha
 
 
-@compiled
+@part
 def pay_grants(economy: Economy, recent_output: Array) -> None:
     """Share the pot among the countries (40), and each country's part equally by head.
 
@@ -340,7 +350,7 @@ def pay_grants(economy: Economy, recent_output: Array) -> None:
             household.disposable_income += grant
 
 
-@compiled
+@part
 def output_gaps(output: Array) -> Array:
     """Return the last period's log gap from a line fitted to the periods before it.
 
@@ -360,7 +370,7 @@ def output_gaps(output: Array) -> Array:
     return gaps
 
 
-@compiled
+@part
 def cyclical_shares(gaps: Array) -> Array:
     """Return each country's share by rule (39): more to those further below their trend."""
     mean = spread = 0.0

@@ -13,8 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiscalunion.numerics import IntArray, compiled
+from fiscalunion.numerics import compiled
 from fiscalunion.seeds import generator
+from structural.agent_based.compiling import inlined
+
+Index = np.uint32  # Unsigned, which spares each look-up the test for a negative index.
+Indices = NDArray[Index]
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Purpose(IntEnum):
@@ -44,39 +50,55 @@ def stream_seeds(seed: int, run: int, periods: int) -> NDArray[np.uint64]:
     return generator(seed, run, 1).integers(2**64, size=(periods, len(Purpose)), dtype=np.uint64)
 
 
-@compiled
-def uniform(stream: Stream) -> float:
-    """Draw from [0, 1)."""
-    stream.state += np.uint64(0x9E3779B97F4A7C15)
-    bits: Any = stream.state
+@inlined
+def _fraction(bits: Any) -> float:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits ^= bits >> np.uint64(31)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@compiled
-def draw_next(pool: IntArray, size: int, drawn: int, stream: Stream) -> int:
+@inlined
+def uniform(stream: Stream) -> float:
+    """Draw from [0, 1)."""
+    stream.state += _INCREMENT
+    return _fraction(stream.state)
+
+
+@inlined
+def between(least: float, most: float, stream: Stream) -> float:
+    """Draw from [least, most)."""
+    return least + uniform(stream) * (most - least)
+
+
+@inlined
+def _bring_forward(pool: Indices, size: int, drawn: int, fraction: float) -> None:
+    front, pick = np.uint64(drawn), np.uint64(drawn + int(fraction * (size - drawn)))
+    pool[pick], pool[front] = pool[front], pool[pick]
+
+
+@inlined
+def draw_next(pool: Indices, size: int, drawn: int, stream: Stream) -> int:
     """Draw one of the first `size` items, bar the `drawn` at the front, and put it after those."""
-    pick = drawn + int(uniform(stream) * (size - drawn))
-    item = pool[pick]
-    pool[pick], pool[drawn] = pool[drawn], item
-    return int(item)
+    _bring_forward(pool, size, drawn, uniform(stream))
+    return int(pool[drawn])
 
 
-@compiled
-def sample(pool: IntArray, size: int, count: int, stream: Stream) -> int:
+@inlined
+def sample(pool: Indices, size: int, count: int, stream: Stream) -> int:
     """Move a random `count` of the first `size` items to the front, and return how many."""
-    count = min(count, size)
-    for place in range(count):
-        draw_next(pool, size, place, stream)
+    count, state = min(count, size), stream.state
+    for drawn in range(count):
+        state += _INCREMENT
+        _bring_forward(pool, size, drawn, _fraction(state))
+    stream.state = state
     return count
 
 
 @compiled
-def shuffled(size: int, stream: Stream) -> IntArray:
+def shuffled(size: int, stream: Stream) -> Indices:
     """Return the numbers below `size` in random order."""
-    order = np.empty(size, np.int64)
+    order = np.empty(size, Index)
     for place in range(size):
         order[place] = place
     sample(order, size, size, stream)

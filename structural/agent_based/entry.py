@@ -10,8 +10,11 @@ import math
 
 import numpy as np
 
-from fiscalunion.numerics import Array, IntArray, compiled
-from structural.agent_based.draws import Purpose, Stream, shuffled, uniform
+from fiscalunion.numerics import Array, compiled
+from structural.agent_based import rules
+from structural.agent_based.compiling import inlined, part
+from structural.agent_based.draws import Indices, Purpose, Stream, between, shuffled, uniform
+from structural.agent_based.parameters import Parameters
 from structural.agent_based.state import (
     LOCAL,
     TRADABLE,
@@ -19,6 +22,7 @@ from structural.agent_based.state import (
     Economy,
     Firm,
     Flow,
+    Incumbents,
     Ledger,
     Records,
     Sector,
@@ -36,7 +40,7 @@ _BANK = 2  # The third kind of company, after the two sectors.
 # Exit.
 
 
-@compiled
+@part
 def close_companies(economy: Economy) -> None:
     """Close firms that cannot pay one worker, and banks worth less than the average wage.
 
@@ -75,7 +79,7 @@ def close_companies(economy: Economy) -> None:
         country.exit_rate = exits / max(1.0, country.firms + country.banks)
 
 
-@compiled
+@inlined
 def _settle(ledger: Ledger, company: int, treasury: Treasury) -> None:
     """Pay the tax that is due, and leave all else to the owners."""
     account = ledger.accounts[company]
@@ -86,10 +90,11 @@ def _settle(ledger: Ledger, company: int, treasury: Treasury) -> None:
     account.closing = True
 
 
-@compiled
+@part
 def repay_owners(economy: Economy) -> None:
     """Share what is left of closed companies among their owners, and cancel the stakes."""
     ledger, households, stakes = economy.ledger, economy.households, economy.stakes
+    p = economy.parameters[0]
     for number, company in enumerate(ledger.accounts):
         if not company.closing:
             continue
@@ -98,57 +103,38 @@ def repay_owners(economy: Economy) -> None:
             proceeds = stakes[place].share * company.equity
             pay(ledger, number, owner.account, proceeds, Flow.EQUITY)
             owner.invested -= proceeds
+            owner.recovered += rules.recovered_income(p, proceeds)
+            owner.stakes -= 1
         company.equity, company.last_stake, company.closing = 0.0, company.first_stake, False
 
 
 # Entry.
 
 
-class _Incumbents:
-    """A country's companies of one kind: their number and worth, and the range of each trait."""
-
-    count: int
-    equity: float
-    least_equity: float
-    most_equity: float
-    least_productivity: float
-    most_productivity: float
-    least_sales: float
-    most_sales: float
-
-
-_INCUMBENTS = layout(_Incumbents)
+_INCUMBENTS = layout(Incumbents)
 
 
 def found_companies(economy: Economy) -> Economy:
     """Found companies while funds last. Returns the economy, in larger arrays if need be."""
     country = 0
-    while (country := _enter(economy, country, _median_firms(economy))) >= 0:
+    while (country := _enter(economy, country)) >= 0:
         economy = with_room(economy)
     return economy
 
 
-def _median_firms(economy: Economy) -> Array:
-    """Return the equity of each country's median firm, or infinity where it has none."""
-    alive = economy.firms["alive"]
-    equity = np.where(alive, economy.ledger.accounts["equity"][economy.firms["account"]], np.inf)
-    equity.sort(axis=1)
-    median: Array = equity[np.arange(len(alive)), alive.sum(axis=1) // 2]
-    return median
-
-
 @compiled
-def _enter(economy: Economy, first: int, median_firms: Array) -> int:
+def _enter(economy: Economy, first: int) -> int:
     """Go through the countries from `first`. Returns the one that ran out of room, or -1."""
     stream = economy.streams[Purpose.ENTRY.value]
     p, accounts = economy.parameters[0], economy.ledger.accounts
     for k in range(first, len(economy.countries)):
         country, firms, banks = economy.countries[k], economy.firms[k], economy.banks[k]
-        incumbents = _incumbents(accounts, firms, banks)
+        incumbents, median_firm = _survey(p, accounts, firms, banks)
         investors, funds = shuffled(p.households, stream), 0.0
         for household in economy.households[k]:
-            offer = min(household.offer, accounts[household.account].balance)
-            household.offer = offer if offer >= p.min_investment * country.wage else 0.0
+            offer = min(household.offer, accounts[household.account].balance - household.recovered)
+            invests = offer >= p.min_investment * country.wage and rules.may_invest(p, household)
+            household.offer = offer if invests else 0.0
             funds += household.offer
         firm_place = bank_place = turn = 0
         while True:
@@ -164,11 +150,13 @@ def _enter(economy: Economy, first: int, median_firms: Array) -> int:
             if _needs_bank(incumbents, p.bank_share, p.bank_needs_both):
                 kind = _BANK
             peers = incumbents[kind]
-            equity = _between(peers.least_equity, peers.most_equity, uniform(stream))
+            equity = between(peers.least_equity, peers.most_equity, stream)
             if peers.most_equity == 0:
                 equity = p.first_equity * country.wage * (p.bank_size if kind == _BANK else 1)
-            elif kind == _BANK and median_firms[k] < math.inf:
-                equity = max(equity, p.bank_size * median_firms[k])
+            elif kind == _BANK:
+                equity = max(equity, p.bank_size * median_firm)
+            if kind != _BANK:
+                equity = max(equity, rules.least_firm_equity(p))
             if not 0 < equity <= funds:
                 break
 
@@ -178,7 +166,7 @@ def _enter(economy: Economy, first: int, median_firms: Array) -> int:
             else:
                 firm = firms[firm_place]
                 company, firm.sector = firm.account, kind
-                _start_firm(firm, equity, peers, economy.sectors[k, kind], country, stream)
+                _start_firm(p, firm, equity, peers, economy.sectors[k, kind], country, stream)
             move_account(accounts, company, economy.treasuries[k].central_bank)
             turn = _subscribe(economy, k, company, equity, investors[turn:]) + turn
             funds -= equity
@@ -187,37 +175,72 @@ def _enter(economy: Economy, first: int, median_firms: Array) -> int:
     return -1
 
 
-@compiled
-def _incumbents(accounts: Records, firms: Records, banks: Records) -> Records:
+@part
+def _survey(
+    p: Parameters, accounts: Records, firms: Records, banks: Records
+) -> tuple[Records, float]:
+    """Return a country's incumbents by kind, and the worth of its median firm, or 0 if none."""
     incumbents = np.zeros(3, _INCUMBENTS)
+    worths, count = np.empty(len(firms)), 0
     for firm in firms:
         if firm.alive:
-            equity = accounts[firm.account].equity
-            _add_incumbent(
-                incumbents[firm.sector], equity, firm.next_productivity, firm.expected_sales
-            )
+            worths[count] = rules.net_worth(p, firm, accounts[firm.account])
+            _add_traits(incumbents[firm.sector], firm)
+            _add_company(incumbents[firm.sector], worths[count])
+            count += 1
     for bank in banks:
         if bank.alive:
-            _add_incumbent(incumbents[_BANK], accounts[bank.account].equity, 0.0, 0.0)
-    return incumbents
+            _add_company(incumbents[_BANK], accounts[bank.account].equity)
+    return incumbents, _median(worths[:count]) if count else 0.0
 
 
-@compiled
-def _add_incumbent(peers: _Incumbents, equity: float, productivity: float, sales: float) -> None:
+@inlined
+def _median(values: Array) -> float:
+    """Return the upper median, by Hoare's selection. Numba's own takes seconds to compile."""
+    first, middle, last = 0, len(values) // 2, len(values) - 1
+    while first < last:
+        pivot, low, high = values[middle], first, last
+        while low <= high:
+            while values[low] < pivot:
+                low += 1
+            while values[high] > pivot:
+                high -= 1
+            if low <= high:
+                values[low], values[high] = values[high], values[low]
+                low, high = low + 1, high - 1
+        if high < middle:
+            first = low
+        if low > middle:
+            last = high
+    return float(values[middle])
+
+
+@part
+def _add_company(peers: Incumbents, equity: float) -> None:
     if peers.count == 0:
         peers.least_equity = equity
-        peers.least_productivity, peers.least_sales = productivity, sales
     peers.count += 1
     peers.equity += equity
     peers.least_equity = min(peers.least_equity, equity)
     peers.most_equity = max(peers.most_equity, equity)
-    peers.least_productivity = min(peers.least_productivity, productivity)
-    peers.most_productivity = max(peers.most_productivity, productivity)
-    peers.least_sales = min(peers.least_sales, sales)
-    peers.most_sales = max(peers.most_sales, sales)
 
 
-@compiled
+@part
+def _add_traits(peers: Incumbents, firm: Firm) -> None:
+    if peers.count == 0:
+        peers.least_productivity, peers.least_sales = firm.next_productivity, firm.expected_sales
+        peers.least_price, peers.least_wage = firm.price, firm.wage
+    peers.least_productivity = min(peers.least_productivity, firm.next_productivity)
+    peers.most_productivity = max(peers.most_productivity, firm.next_productivity)
+    peers.least_sales = min(peers.least_sales, firm.expected_sales)
+    peers.most_sales = max(peers.most_sales, firm.expected_sales)
+    peers.least_price = min(peers.least_price, firm.price)
+    peers.most_price = max(peers.most_price, firm.price)
+    peers.least_wage = min(peers.least_wage, firm.wage)
+    peers.most_wage = max(peers.most_wage, firm.wage)
+
+
+@part
 def _needs_bank(incumbents: Records, share: float, needs_both: bool) -> bool:
     local, tradable, banks = incumbents[LOCAL], incumbents[TRADABLE], incumbents[_BANK]
     few = banks.count < share * (local.count + tradable.count)
@@ -225,29 +248,34 @@ def _needs_bank(incumbents: Records, share: float, needs_both: bool) -> bool:
     return bool((few and small) if needs_both else (few or small))
 
 
-@compiled
-def _between(least: float, most: float, draw: float) -> float:
-    return least + draw * (most - least)
-
-
-@compiled
+@part
 def _start_firm(
-    firm: Firm, equity: float, peers: _Incumbents, sector: Sector, country: Country, stream: Stream
+    p: Parameters,
+    firm: Firm,
+    equity: float,
+    peers: Incumbents,
+    sector: Sector,
+    country: Country,
+    stream: Stream,
 ) -> None:
     angle = 2 * math.pi * uniform(stream)
     firm.variety_x, firm.variety_y = math.cos(angle), math.sin(angle)
-    firm.alive, firm.age, firm.price, firm.wage = True, 0, sector.price, sector.wage
-    productivity = _between(peers.least_productivity, peers.most_productivity, uniform(stream))
-    sales = _between(peers.least_sales, peers.most_sales, uniform(stream))
-    if peers.most_equity == 0:
-        productivity, sales, firm.wage = country.productivity, math.inf, country.wage
+    productivity = between(peers.least_productivity, peers.most_productivity, stream)
+    sales = between(peers.least_sales, peers.most_sales, stream)
+    if peers.most_equity == 0:  # There is no incumbent to copy.
+        productivity, firm.price, firm.wage = country.productivity, sector.price, country.wage
+        firm.expected_sales = equity / firm.wage * productivity
+    else:
+        firm.price, firm.wage = rules.first_price_and_wage(p, peers, sector, stream)
+        capacity = equity / firm.wage * productivity
+        firm.expected_sales = rules.first_expected_sales(p, sales, capacity)
+    firm.alive, firm.age = True, 0
     firm.productivity = firm.next_productivity = productivity
-    firm.expected_sales = min(sales, equity / firm.wage * productivity)
-    firm.opening_stock = firm.output = firm.sales = firm.hours = 0.0
+    firm.opening_stock = firm.output = firm.sales = firm.revenue = firm.hours = 0.0
 
 
-@compiled
-def _subscribe(economy: Economy, k: int, company: int, equity: float, investors: IntArray) -> int:
+@inlined
+def _subscribe(economy: Economy, k: int, company: int, equity: float, investors: Indices) -> int:
     """Take offers in turn until `equity` is raised. Returns how many investors are spent."""
     ledger, union, missing, spent = economy.ledger, economy.union[0], equity, 0
     account = ledger.accounts[company]
@@ -262,6 +290,7 @@ def _subscribe(economy: Economy, k: int, company: int, equity: float, investors:
             missing -= amount
             stake = economy.stakes[union.stakes_used]
             stake.owner, stake.share = investors[spent], amount / equity
+            owner.stakes += 1
             union.stakes_used += 1
         spent += owner.offer == 0
     account.last_stake = union.stakes_used

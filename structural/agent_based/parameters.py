@@ -1,6 +1,7 @@
 """What a run is given: the model's parameters, the Union's budget, and a shock.
 
-The parameters are the paper's Table 1, and the choices that the paper leaves open.
+The parameters are the paper's Table 1, and the choices that the paper leaves open. A preset
+gives those of the authors' earlier model, whose rules are in `rules`.
 """
 
 from __future__ import annotations
@@ -18,6 +19,32 @@ MAX_PERIODS = 10_000
 _MAX_ALPHA = 0.3
 _SCHEMES = ("none", "iftu", "ffftu")
 _SHOCKS = ("none", "demand", "supply")
+_EVERY_BANK = 1_000_000
+
+# What each preset changes in the defaults.
+_PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "parent": {
+        "parent_rules": True,
+        "consume_income": 0.9,
+        "consume_wealth": 0.1,
+        "inventory_share": 0.2,
+        "credit_multiple": 20.0,
+        "reserve_ratio": 0.1,
+        "loan_caution": 0.5,
+        "spread": 0.003,
+        "real_spending": 0.4,
+        "first_tax_rate": 0.4,
+        "fiscal_step": 0.04,
+        "min_tax_rate": 0.35,
+        "max_tax_rate": 0.45,
+        "max_spending": 0.6,
+        "bound_by_potential": False,
+        "debt_ratio_periods": 1,
+        "banks_asked": _EVERY_BANK,
+        "frozen_periods": 0,
+    },
+}
 
 
 def _within(default: float, least: float, most: float) -> Any:
@@ -70,7 +97,7 @@ class Parameters:
     real_spending
         Desired transfers over potential GDP.
     deficit_limit, union_deficit_limit
-        A government's over its GDP, and the Union's over its contributions.
+        A government's over its GDP, and the Union's over the base that `union_limit_on_gdp` picks.
     min_tax_rate, max_tax_rate, min_spending, max_spending
         Bounds on the tax rate, and on transfers over GDP.
     bound_by_potential
@@ -94,12 +121,20 @@ class Parameters:
         Past quarters to which a country's log-linear trend is fitted.
     redistribution
         The share of the Union's grants that follows output gaps. The rest follows GDP.
+    union_limit_on_gdp
+        Whether the Union's deficit limit is a share of the union's GDP, as in the paper's Table 1,
+        or of its contributions, as in the text.
+    parent_rules
+        Whether agents follow the rules of the authors' earlier model. They need its values too, so
+        use `preset`: with the default values, public debts tend to spiral.
 
     Examples
     --------
     >>> from structural.agent_based import Parameters
     >>> Parameters(countries=2).replace(payout=0.9).payout
     0.9
+    >>> Parameters.preset("parent").consume_wealth
+    0.1
     """
 
     countries: int = _within(5, 1, MAX_COUNTRIES)  # K
@@ -153,11 +188,13 @@ class Parameters:
     min_investment: float = _within(0.1, 0.001, 100)  # ϖ, in average wages
     bank_size: float = _within(4.0, 1, 100)  # σ, in median firms
     bank_needs_both: bool = _within(False, 0, 1)  # Too few and too small, not one or the other.
-    banks_asked: int = _within(10, 1, 100)
+    banks_asked: int = _within(10, 1, _EVERY_BANK)
     tranches: int = _within(100, 1, 1000)
-    frozen_periods: int = _within(20, 1, 1000)
+    frozen_periods: int = _within(20, 0, 1000)
     trend_periods: int = _within(40, 2, 400)
     redistribution: float = _within(1.0, 0, 1)  # α_UB in (40)
+    union_limit_on_gdp: bool = _within(False, 0, 1)
+    parent_rules: bool = _within(False, 0, 1)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -171,6 +208,18 @@ class Parameters:
         for name in ("tax_rate", "spending"):
             if getattr(self, f"min_{name}") > getattr(self, f"max_{name}"):
                 raise InputError(f"min_{name} is above max_{name}. Lower it, or raise the other.")
+
+    @classmethod
+    def preset(cls, name: str) -> Parameters:
+        """Return a named set of rules and values, for five countries of 500 households.
+
+        Parameters
+        ----------
+        name
+            "default" follows Caiani and Catullo (2023). "parent" is the earlier model of Caiani,
+            Catullo and Gallegati (2018, 2019), which has a published baseline.
+        """
+        return cls(**_PRESETS[_known("preset", name, tuple(_PRESETS))])
 
     def replace(self, **changes: Any) -> Parameters:
         """Return a copy with the named parameters changed. An unknown name is refused."""

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fiscalunion.errors import check_count
-from fiscalunion.numerics import Array
+from fiscalunion.numerics import Array, compiled
 from fiscalunion.seeds import MAX_SEED, generator
 from structural.agent_based import accounting, agents, entry, markets, state
 from structural.agent_based.accounting import Identity, union_gdp
 from structural.agent_based.draws import stream_seeds
 from structural.agent_based.parameters import MAX_PERIODS, Parameters, Scheme, Shock
-from structural.agent_based.state import Country, Economy, empty_economy, layout
+from structural.agent_based.state import Country, Economy, Records, empty_economy, layout
 
 _COUNTRY_SERIES = tuple(layout(Country).names or ())
 _SERIES = (*_COUNTRY_SERIES, "debt", "foreign_assets", "tax_rate", "policy_rate", "union_debt")
@@ -154,9 +154,28 @@ def _run_period(
     economy: Economy, scheme: Scheme, shock: Shock, recent_output: Array, breaches: Array
 ) -> Economy:
     """Live through one period, note the breaches of the identities, and return the economy."""
-    period = int(economy.union[0]["period"])
+    period = int(economy.union["period"][0])
     alpha, union_borrows = scheme.rate(period), scheme.kind == "ffftu"
+    losses = shock.loss("supply", period), shock.loss("demand", period)
     opening = economy.treasuries.copy()
+    loans = _produce_and_pay(economy, alpha, union_borrows, recent_output, *losses)
+    markets.trade(economy)
+    _book_profits_and_exit(economy, loans, breaches)
+    economy = entry.found_companies(economy)
+    _close_books(economy, opening, breaches)
+    return economy
+
+
+@compiled
+def _produce_and_pay(
+    economy: Economy,
+    alpha: float,
+    union_borrows: bool,
+    recent_output: Array,
+    supply_loss: float,
+    demand_loss: float,
+) -> Records:
+    """Take every step up to the opening of the goods markets, and return the loans made."""
     state.open_period(economy.ledger)
 
     # Plans and finance.
@@ -168,7 +187,7 @@ def _run_period(
 
     # Work and incomes.
     jobs = markets.hire(economy)
-    agents.produce(economy, shock.loss("supply", period))
+    agents.produce(economy, supply_loss)
     agents.do_research(economy)
     markets.pay_workers(economy, jobs)
     markets.pay_interest(economy)
@@ -184,11 +203,12 @@ def _run_period(
     markets.announce_bonds(economy, union_borrows)
     markets.sell_bonds(economy)
 
-    # Consumption.
-    agents.plan_spending(economy, shock.loss("demand", period))
-    markets.trade(economy)
+    agents.plan_spending(economy, demand_loss)
+    return loans
 
-    # Profits.
+
+@compiled
+def _book_profits_and_exit(economy: Economy, loans: Records, breaches: Array) -> None:
     markets.repay_loans(economy, loans)
     agents.book_firm_profits(economy)
     agents.book_bank_profits(economy)
@@ -196,32 +216,34 @@ def _run_period(
     accounting.measure_production(economy)
     accounting.measure_averages(economy)
     accounting.check_production(economy, breaches)
-
-    # Exit and entry.
     entry.close_companies(economy)
     entry.repay_owners(economy)
-    economy = entry.found_companies(economy)
+
+
+@compiled
+def _close_books(economy: Economy, opening: Records, breaches: Array) -> None:
     markets.choose_banks(economy)
     markets.value_stakes(economy)
-
-    # The close.
     accounting.measure_sectors(economy)
     accounting.measure_public_finances(economy)
     accounting.check_identities(economy, opening, breaches)
-    economy.union[0]["period"] += 1
-    return economy
+    economy.union[0].period += 1
 
 
 def _observe(economy: Economy, row: Array) -> None:
-    national, union = economy.treasuries[:-1], economy.treasuries[-1]
-    count = len(_COUNTRY_SERIES)
+    treasuries, count = economy.treasuries, len(_COUNTRY_SERIES)
     row[:, :count] = economy.countries.view(np.float64).reshape(-1, count)
     for column, name in enumerate(("debt", "foreign_assets", "tax_rate"), count):
-        row[:, column] = national[name]
-    row[:, -2:] = economy.union[0]["policy_rate"], union["debt"]
+        row[:, column] = treasuries[name][:-1]
+    row[:, -2], row[:, -1] = economy.union["policy_rate"], treasuries["debt"][-1]
 
 
+@compiled
 def _ran_away(economy: Economy) -> bool:
-    debts, prices = np.abs(economy.treasuries["debt"]).sum(), economy.countries["price"]
-    in_range = prices.min() > 1 / _RUNAWAY_PRICE and prices.max() < _RUNAWAY_PRICE
-    return not (in_range and debts < _RUNAWAY_DEBT * union_gdp(economy))
+    for country in economy.countries:
+        if not 1 / _RUNAWAY_PRICE < country.price < _RUNAWAY_PRICE:
+            return True
+    debts = 0.0
+    for treasury in economy.treasuries:
+        debts += abs(treasury.debt)
+    return not debts < _RUNAWAY_DEBT * union_gdp(economy)

@@ -15,24 +15,32 @@ from __future__ import annotations
 
 import dataclasses
 from enum import IntEnum
-from typing import Any, NamedTuple, get_type_hints
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiscalunion.numerics import Array, compiled
-from structural.agent_based.draws import Purpose, Stream
+from fiscalunion.numerics import Array
+from structural.agent_based.compiling import inlined, part
+from structural.agent_based.draws import Index, Purpose, Stream
 from structural.agent_based.parameters import Parameters
 
 Records = NDArray[Any]
 
+if TYPE_CHECKING:
+    Number = int
+else:
+    Number = Index  # Of an account, a country or a place in a row.
+
 _STORAGE = {float: np.float64, int: np.int64, bool: np.bool_}
 
 
-def layout(fields: type) -> np.dtype[Any]:
+@cache  # Numba knows the same dtype at once, but must compare an equal one field by field.
+def layout(fields: type, padded: bool = True) -> np.dtype[Any]:
     """Return the dtype whose rows have the class's attributes, compiled or not."""
     columns = [(name, _STORAGE.get(kind, kind)) for name, kind in get_type_hints(fields).items()]
-    return np.dtype((np.record, np.dtype(columns, align=True)))
+    return np.dtype((np.record, np.dtype(columns, align=padded)))
 
 
 # The ledger.
@@ -62,20 +70,20 @@ class Flow(IntEnum):
 
 
 class Account:
-    """One agent's money, and the books of a company."""
+    """One agent's money, and the books of a company. It takes 64 bytes, a cache line."""
 
     balance: float
     held: float  # What a bank or central bank owes on the accounts that it keeps.
-    keeper: int
-    country: int  # The Union's own bodies count as one more country, the last.
+    keeper: Number
+    country: np.uint16  # The Union's own bodies count as one more country, the last.
+    is_bank: bool
+    closing: bool
     opening: float  # The balance at the start of the period.
     equity: float
     tax_due: float
     dividend_due: float
-    first_stake: int  # Its owners' stakes run from here up to `last_stake`, not included.
-    last_stake: int
-    is_bank: bool
-    closing: bool
+    first_stake: Number  # Its owners' stakes run from here up to `last_stake`, not included.
+    last_stake: Number
 
 
 class Ledger(NamedTuple):
@@ -86,17 +94,17 @@ class Ledger(NamedTuple):
     received: Array
 
 
-@compiled
+@inlined
 def post(accounts: Records, account: int, amount: float) -> None:
     """Add to one balance and to those of its keepers: one side of a payment."""
     while account != ROOT:
-        entry = accounts[account]
+        entry = accounts[np.uint64(account)]
         entry.balance += amount
         account = entry.keeper
-        accounts[account].held += amount
+        accounts[np.uint64(account)].held += amount
 
 
-@compiled
+@inlined
 def pay(ledger: Ledger, payer: int, payee: int, amount: float, flow: Flow) -> None:
     """Move money between any two accounts, and enter it in the journal."""
     accounts = ledger.accounts
@@ -106,7 +114,7 @@ def pay(ledger: Ledger, payer: int, payee: int, amount: float, flow: Flow) -> No
     ledger.received[accounts[payee].country, flow.value] += amount
 
 
-@compiled
+@inlined
 def move_account(accounts: Records, account: int, keeper: int) -> None:
     """Take an account, and the reserves behind it, to another keeper."""
     balance = accounts[account].balance
@@ -115,15 +123,17 @@ def move_account(accounts: Records, account: int, keeper: int) -> None:
     post(accounts, account, balance)
 
 
-@compiled
+@part
 def free_cash(account: Account) -> float:
     """Return a company's money that is not owed to the government or to its owners."""
     return account.balance - account.tax_due - account.dividend_due
 
 
+@part
 def open_period(ledger: Ledger) -> None:
     """Note the opening balances, and start a new journal."""
-    ledger.accounts["opening"] = ledger.accounts["balance"]
+    for account in ledger.accounts:
+        account.opening = account.balance
     ledger.paid.fill(0.0)
     ledger.received.fill(0.0)
 
@@ -136,84 +146,105 @@ DUST = 1e-12  # Hours below this are rounding error.
 
 
 class Household:
-    """A worker, consumer and investor."""
+    """A worker, consumer and investor. What the markets touch comes first, for `prefetch`."""
 
-    account: int
-    country: int
+    account: Number
+    country: Number
     taste_x: float  # A point on the unit circle.
     taste_y: float
-    reservation_wage: float
-    equity: float  # The book value of its stakes.
-    dividends_due: float
     # This period's:
     hours: float
     income: float  # Before taxes and transfers.
-    dividends: float
-    disposable_income: float
     budget: float  # Planned consumption.
-    offer: float  # Planned investment.
     spent: float
     imports: float
+    dividends: float
+    disposable_income: float
+    offer: float  # Planned investment.
     invested: float  # Equity subscribed, less proceeds of liquidations.
+    # Carried over:
+    reservation_wage: float
+    equity: float  # The book value of its stakes.
+    dividends_due: float
+    stakes: int
+    recovered: float  # Money from closed companies that has yet to count as income.
 
 
 class Firm:
-    """A producer of one variety."""
+    """A producer of one variety. What the markets touch comes first, for `prefetch`."""
 
+    account: Number
+    country: Number
+    wage: float
+    stock: float
+    # This period's:
+    hours: float
+    research: float
+    sales: float
+    revenue: float
+    exports: float
+    opening_stock: float
+    labour_demand: float
+    output: float
+    interest: float  # Paid, less received.
+    stock_gain: float  # The change in the value of the stock.
+    profit: float
+    # Carried over:
     alive: bool
     defaulted: bool
-    account: int
-    country: int
+    age: Number
     sector: int
     variety_x: float
     variety_y: float
     price: float
-    wage: float
     productivity: float
     next_productivity: float
     expected_sales: float
-    stock: float
     stock_value: float
     loans: float
-    age: int
-    # This period's:
-    opening_stock: float
-    labour_demand: float
-    hours: float
-    research: float
-    output: float
-    sales: float
-    revenue: float
-    exports: float
-    interest: float  # Paid, less received.
-    stock_gain: float  # The change in the value of the stock.
-    profit: float
 
 
 class Bank:
     """A lender. Its reserves and deposits are in the ledger."""
 
     alive: bool
-    account: int
-    country: int
+    account: Number
+    country: Number
     loans: float
     advances: float
     profit: float
 
 
 class Stake:
-    """A household's share in a company of its own country."""
+    """A household's share in a company of its own country. Stakes far outnumber agents."""
 
-    owner: np.uint32  # The household's place in its country's row.
+    owner: Number  # The household's place in its country's row.
     share: float
+
+
+class Incumbents:
+    """A country's companies of one kind: their number and worth, and the range of each trait."""
+
+    count: int
+    equity: float
+    least_equity: float
+    most_equity: float
+    least_productivity: float
+    most_productivity: float
+    least_sales: float
+    most_sales: float
+    least_price: float
+    most_price: float
+    least_wage: float
+    most_wage: float
 
 
 class Treasury:
     """A government, or in the last place the Union, with its central bank."""
 
-    account: int
-    central_bank: int
-    registrar: int  # The account through which dividends pass, so that each owner is paid once.
+    account: Number
+    central_bank: Number
+    registrar: Number  # The account through which dividends pass, so that each owner is paid once.
     spending: float
     tax_rate: float
     next_tax_rate: float
@@ -336,7 +367,7 @@ def empty_economy(parameters: Parameters, rng: np.random.Generator) -> Economy:
         households=households,
         firms=np.zeros((countries, 0), layout(Firm)),
         banks=np.zeros((countries, 0), layout(Bank)),
-        stakes=np.zeros(0, layout(Stake)),
+        stakes=np.zeros(0, layout(Stake, padded=False)),
         bonds=np.zeros((countries, 0, countries + 1)),
         treasuries=treasuries,
         sectors=sectors,
@@ -386,7 +417,7 @@ def _more_places(companies: Records, ledger: Ledger) -> tuple[Records, Ledger]:
 def _packed(stakes: Records, accounts: Records, spare: int) -> tuple[Records, int]:
     """Drop the stakes of closed companies. Returns a table with room to spare, and its use."""
     first, last = accounts["first_stake"], accounts["last_stake"]
-    counts = last - first
+    counts = (last - first).astype(np.int64)
     ends = counts.cumsum()
     used = int(ends[-1])
     packed = np.zeros(2 * used + spare, stakes.dtype)

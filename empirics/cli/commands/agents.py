@@ -11,6 +11,7 @@ from typer import Option
 from empirics.cli import options
 from empirics.cli.output import print_frame, print_result, save_report
 from fiscalunion.errors import InputError, warn
+from fiscalunion.files import require_writable_folder
 
 if TYPE_CHECKING:
     from empirics.agents import BridgeResult, ExperimentsResult, SchemeResult
@@ -27,6 +28,20 @@ Runs = Annotated[int, Option(help="Independent runs.")]
 Periods = Annotated[int, Option(help="Quarters in a run. A scheme starts halfway.")]
 Countries = Annotated[int, Option(help="Countries in the union.")]
 Households = Annotated[int, Option(help="Households in each country.")]
+Preset = Annotated[
+    Literal["default", "parent"],
+    Option(
+        help="Rules and values: the paper's, or those of its authors' earlier model.",
+        case_sensitive=False,
+    ),
+]
+UnionLimit = Annotated[
+    Literal["contributions", "gdp"],
+    Option(
+        help="Base of the ffftu's 3% deficit limit: as in the paper's text, or its Table 1.",
+        case_sensitive=False,
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Change a parameter of the model. Repeatable."),
@@ -59,6 +74,8 @@ def agents(
     shock_size: Annotated[float, Option(help="Fraction of demand or output lost.")] = 0.1,
     countries: Countries = 5,
     households: Households = 500,
+    preset: Preset = "default",
+    union_limit: UnionLimit = "contributions",
     settings: Settings = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -76,6 +93,8 @@ def agents(
     for name, needs, choice in (("alpha", "scheme", scheme), ("shock_size", "shock", shock)):
         if name in given and choice == "none":
             warn(f"--{name.replace('_', '-')} does nothing without a --{needs}.")
+    _check_union_limit(union_limit, scheme)
+    _check_folders(out, store)
     from empirics.agents.comparison import compare_scheme
 
     result = compare_scheme(
@@ -83,7 +102,7 @@ def agents(
         alpha,
         shock=shock,
         shock_size=shock_size,
-        parameters=_parameters(countries, households, settings),
+        parameters=_parameters(preset, union_limit, countries, households, settings),
         periods=periods,
         runs=runs,
         seed=seed,
@@ -112,6 +131,8 @@ def experiments(
     ] = None,
     countries: Countries = 5,
     households: Households = 500,
+    preset: Preset = "default",
+    union_limit: UnionLimit = "contributions",
     settings: Settings = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -121,10 +142,11 @@ def experiments(
     as_json: options.Json = False,
 ) -> None:
     """Run the experiments of Caiani and Catullo (2023), and test their claims. Resumes."""
+    _check_folders(out, store)
     from empirics.agents.experiments import ALPHAS, UNION_SIZES, run_experiments
 
     result = run_experiments(
-        parameters=_parameters(countries, households, settings),
+        parameters=_parameters(preset, union_limit, countries, households, settings),
         periods=periods,
         runs=runs,
         alphas=alpha or ALPHAS,
@@ -154,18 +176,25 @@ def panel(
     ] = None,
     countries: Countries = 24,
     households: Households = 500,
+    preset: Preset = "default",
+    union_limit: UnionLimit = "contributions",
     settings: Settings = None,
     seed: options.Seed = 0,
     out: options.CsvOut = None,
     as_json: options.Json = False,
 ) -> None:
     """Export one simulated run in the panel format, for `rule`, `sharing` and `counterfactual`."""
+    _check_union_limit(union_limit, scheme)
+    if out is not None:
+        if out.is_dir():
+            raise InputError(f"Cannot write {out}: it is a folder. Name a file.")
+        require_writable_folder(out.parent)
     from empirics.agents.panel import simulate_panel
 
     frame = simulate_panel(
         scheme,
         alpha,
-        parameters=_parameters(countries, households, settings),
+        parameters=_parameters(preset, union_limit, countries, households, settings),
         years=years,
         warm_up=warm_up,
         budgets=budgets,
@@ -184,6 +213,8 @@ def bridge(
     draws: Annotated[int, Option(help="Posterior draws in each run.")] = 12_000,
     countries: Countries = 24,
     households: Households = 500,
+    preset: Preset = "default",
+    union_limit: UnionLimit = "contributions",
     settings: Settings = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -193,12 +224,14 @@ def bridge(
     as_json: options.Json = False,
 ) -> None:
     """Test the counterfactual against the true run without the scheme. Resumes."""
+    _check_union_limit(union_limit, scheme)
+    _check_folders(out, store)
     from empirics.agents.bridge import run_bridge
 
     result = run_bridge(
         scheme,
         alpha,
-        parameters=_parameters(countries, households, settings),
+        parameters=_parameters(preset, union_limit, countries, households, settings),
         warm_up=warm_up,
         runs=runs,
         draws=draws,
@@ -215,11 +248,30 @@ def _was_given(context: typer.Context, name: str) -> bool:
     return source is not None and source.name != "DEFAULT"
 
 
-def _parameters(countries: int, households: int, settings: list[str] | None) -> Parameters:
+def _check_union_limit(union_limit: str, scheme: str) -> None:
+    if union_limit == "gdp" and scheme != "ffftu":
+        warn("--union-limit does nothing without --scheme ffftu.")
+
+
+def _check_folders(out: Path | None, store: Path | None) -> None:
+    if out is not None:
+        require_writable_folder(out)
+    # A store may be read-only, if it holds every run that is asked for.
+    if store is not None and not store.is_dir():
+        require_writable_folder(store)
+
+
+def _parameters(
+    preset: str, union_limit: str, countries: int, households: int, settings: list[str] | None
+) -> Parameters:
     from structural.agent_based import Parameters
 
-    sizes = {"countries": countries, "households": households}
-    return Parameters().replace(**(sizes | options.number_pairs("--set", settings)))
+    flags = {
+        "countries": countries,
+        "households": households,
+        "union_limit_on_gdp": union_limit == "gdp",
+    }
+    return Parameters.preset(preset).replace(**(flags | options.number_pairs("--set", settings)))
 
 
 def _finish(

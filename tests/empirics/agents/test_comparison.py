@@ -1,4 +1,7 @@
+import hashlib
 import json
+import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +30,7 @@ def result():
     return compare()
 
 
+@cache
 def twins(run):
     start = Simulation.start(SMALL, seed=5, run=run)
     return start.advance(60), start.advance(60, Scheme("ffftu", 0.02, start=30))
@@ -49,7 +53,10 @@ def test_statistics_of_one_country():
     run = twins(0)[1]
     own, found = run.history.xs(1, level="country"), country_statistics(run, 30)
     output, prices = own["output"].to_numpy()[29:], own["price"].to_numpy()[29:]
+    bends = np.diff(np.eye(30), 2, axis=0)
+    trend = np.linalg.solve(np.eye(30) + 1600 * bends.T @ bends, np.log(output[1:]))
     expected = {
+        "cycle": 100 * (np.log(output[1:]) - trend).std(ddof=1),
         "growth": 400 * np.log(output[-1] / output[0]) / 30,
         "inflation": 400 * np.log(prices[-1] / prices[0]) / 30,
         "volatility": 100 * np.diff(np.log(output)).std(ddof=1),
@@ -68,6 +75,7 @@ def test_a_supply_shock_shows_in_full_on_impact():
     assert (impact["gdp"], impact["unemployment"]) == pytest.approx((-10, 0))
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_result(result):
     assert compare(jobs=2).to_dict() == result.to_dict()
 
@@ -106,12 +114,17 @@ def test_an_interrupted_experiment_resumes_where_it_stopped(result, tmp_path, mo
 
 
 def test_stored_runs_serve_only_their_own_seed_design_and_model(tmp_path, monkeypatch):
+    # Only the files' names matter here, so every design may give the same run.
+    kept = store.read_run(Path(__file__).with_name("run-format-1.json"))
+    monkeypatch.setattr(design.ExperimentDesign, "simulate", lambda *arguments: kept)
     short = {"periods": 12, "runs": 1, "store": tmp_path}
-    for change in ({}, {}, {"seed": 6}, {"periods": 14}, {"parameters": SMALL.replace(payout=0.9)}):
+    for change in ({}, {}, {"seed": 6}, {"periods": 14}):
         compare(**(short | change))
+    for change in ({"payout": 0.9}, {"union_limit_on_gdp": True}, {"parent_rules": True}):
+        compare(**short, parameters=SMALL.replace(**change))
     monkeypatch.setattr(store, "_model_fingerprint", lambda: "another model")
     compare(**short)
-    assert len(list(tmp_path.iterdir())) == 5
+    assert len(list(tmp_path.iterdir())) == 7
 
 
 def test_a_damaged_run_is_made_again_and_a_later_format_refused(tmp_path):
@@ -135,6 +148,7 @@ def test_a_collapse_is_counted_and_leaves_the_means_missing(scheme):
     assert document["collapsed_runs"] == 2
     assert document["means"]["growth"] is None
     assert "nan" not in dead.headline
+    assert not any("earlier release" in caution for caution in dead.cautions)
     assert "collapsed" in scheme_page(dead).to_html()
 
 
@@ -151,6 +165,7 @@ def test_the_command(cli, result, tmp_path):
     flags += " --periods 60 --runs 3 --seed 5 --jobs 1"
     document = cli("agents", *flags.split(), "--out", tmp_path, "--json").json()
     assert document == result.to_dict()
+    assert "before the economy has settled" in document["warnings"][-1]
     assert document["accounting_error"] < 1e-9
     assert document["means"].keys() >= {"growth", "inflation", "unemployment"}
     assert len(list((tmp_path / "runs").iterdir())) == 3
@@ -158,7 +173,7 @@ def test_the_command(cli, result, tmp_path):
     text = cli("agents", *flags.split(), "--store", tmp_path / "runs")
     assert "Paired difference" in text.out
     assert "before the economy has settled" in text.err
-    assert len(result.tidy()) == 22
+    assert len(result.tidy()) == 24
 
 
 def test_one_run_with_no_scheme_has_no_errors_and_says_that_alpha_is_idle(cli):
@@ -183,6 +198,7 @@ def test_one_run_with_no_scheme_has_no_errors_and_says_that_alpha_is_idle(cli):
         ("bridge --scheme none", "needs iftu or ffftu"),
         ("experiments --runs 1", "from 2 to 10,000"),
         ("experiments --alpha 2", "0.01 is 1%"),
+        ("--preset grandparent", "'default', 'parent'"),
         ("panel --years 0", "years must be"),
     ],
 )
@@ -192,13 +208,46 @@ def test_refusals(cli, flags, message):
     assert message in done.err
 
 
-def test_a_run_stored_in_format_1_still_opens(monkeypatch):
-    kept = store.read_run(Path(__file__).with_name("run-format-1.json"))
-    monkeypatch.setattr(store.Runner, "run", lambda *arguments: [kept])
-    document = compare_scheme(shock="supply", parameters=SMALL, periods=12, runs=1).to_dict()
-    countries = kept["countries"][0]["columns"]
-    assert document["means"]["unemployment"] == pytest.approx(np.mean(countries["unemployment"]))
+@pytest.mark.parametrize("command", ["", "experiments", "bridge", "panel"])
+def test_a_bad_output_folder_is_refused_before_any_run(cli, tmp_path, monkeypatch, command):
+    monkeypatch.setattr(Simulation, "start", lambda *given, **named: pytest.fail("It ran."))
+    (tmp_path / "file").touch()
+    done = cli("agents", *command.split(), "--out", tmp_path / "file" / "out")
+    assert done.code == 2
+    assert "is a file" in done.err
+
+
+def test_the_preset_and_the_limit_reach_the_model_and_the_reader(cli):
+    flags = "--preset Parent --union-limit GDP --countries 2 --households 50 --set spread=0.004"
+    flags += " --periods 12 --runs 1 --jobs 1"
+    done = cli("agents", *flags.split(), "--scheme", "ffftu", "--json")
+    changes = {"countries": 2, "households": 50, "spread": 0.004, "union_limit_on_gdp": True}
+    assert Parameters(**done.json()["parameters"]) == Parameters.preset("parent").replace(**changes)
+    assert "Do not read its gain as insurance" in done.err
+    idle = cli("agents", *flags.split())
+    assert "--union-limit does nothing" in idle.err
+    assert "insurance" not in idle.err
+    assert "the parent model's" in " ".join(idle.out.split())
+
+
+def test_runs_kept_by_the_first_release_resume_and_say_what_they_lack(tmp_path, monkeypatch):
+    file = Path(__file__).with_name("run-format-1.json")
+    kept = json.loads(file.read_text("utf-8"))
+    identity = json.dumps({key: kept[key] for key in ("design", "seed", "model")}, sort_keys=True)
+    shutil.copy(file, tmp_path / f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}-0000.json")
+    monkeypatch.setattr(store, "_model_fingerprint", lambda: kept["model"])
+    with pytest.warns(FiscalUnionWarning, match=r"an earlier release.*these runs \(0\)"):
+        found = compare_scheme(
+            shock="supply", parameters=SMALL, periods=12, runs=2, jobs=1, store=tmp_path
+        )
+    assert len(list(tmp_path.iterdir())) == 2
+    countries = kept["outcome"]["countries"][0]["columns"]
+    assert found.by_run["unemployment"][0] == pytest.approx(np.mean(countries["unemployment"]))
+    assert found.by_run["cycle"].isna().tolist() == [True, False]
+    document = found.to_dict()
+    assert document["means"]["cycle"] is None
     assert document["shock"]["effects"]["trough"]["mean"] >= 10
+    assert "an earlier release" in str(found.summary())
 
 
 def test_runs_keep_the_file_names_that_the_first_release_gave_them(tmp_path, monkeypatch):

@@ -39,6 +39,14 @@ def test_every_scenario_of_the_design_is_there(result):
     assert result.accounting_error < 1e-9
 
 
+def test_the_cycle_stands_apart_in_the_json(result):
+    document = result.to_dict()
+    assert "cycle" not in {row["statistic"] for row in document["effects"]}
+    expected = result.effects.xs("cycle", level="statistic")["mean"].tolist()
+    assert [row["mean"] for row in document["cycle"]["effects"]] == expected
+    assert any(expected)
+
+
 def test_the_groups_average_to_the_whole(result):
     groups = result.group_effects["mean"]
     whole = (groups["core"] + groups["periphery"]) / 2

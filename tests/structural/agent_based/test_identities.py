@@ -23,11 +23,13 @@ from tests.structural.agent_based.small import grown
     loan_caution=st.sampled_from([0, 2.5]),
     redistribution=st.sampled_from([0.3, 1]),
     bound_by_potential=st.booleans(),
+    union_limit_on_gdp=st.booleans(),
+    preset=st.sampled_from(["default", "parent"]),
 )
 def test_every_identity_holds_in_every_period(
-    seed, scheme, alpha, start, length, shock, size, **parameters
+    seed, preset, scheme, alpha, start, length, shock, size, **parameters
 ):
-    run = Simulation.start(Parameters(**parameters), seed=seed).advance(
+    run = Simulation.start(Parameters.preset(preset).replace(**parameters), seed=seed).advance(
         80, Scheme(scheme, alpha, start, start + length), Shock(shock, size, start=45)
     )
     assert run.history.loc[:40].notna().all(axis=None)
@@ -35,8 +37,10 @@ def test_every_identity_holds_in_every_period(
 
 
 @pytest.mark.interpreted
-def test_the_books_balance_through_defaults_and_bail_outs():
+@pytest.mark.parametrize("parent_rules", [False, True])
+def test_the_books_balance_through_defaults_and_bail_outs(parent_rules):
     reckless = Parameters(
+        parent_rules=parent_rules,
         countries=2,
         households=20,
         partners=3,
