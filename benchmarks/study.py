@@ -1,16 +1,20 @@
-"""The time and memory of the command line, the US study and the counterfactual.
+"""The time and memory of `run`, beside release 556ff13, and of the counterfactual.
 
-Run `fiscalunion run` once beforehand, or the first study's time includes compiling. The US rows are
+    python benchmarks/study.py [COMMIT]
+
+Both versions are unpacked afresh from git, so a first run includes compiling. The US rows are
 skipped where the agencies' files are absent.
 """
 
 from __future__ import annotations
 
+import compileall
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import COMMAND, SHARED, print_table, time_call, time_process
+from measure import COMMAND, RELEASE, SHARED, checkout, print_table, time_call, time_process
 
 from empirics import simulate_union, us_panel
 from svar import Budget, IslandModel, change_rule
@@ -18,9 +22,25 @@ from svar import Budget, IslandModel, change_rule
 DRAWS = 100_000
 
 
-def command_row(name: str, *arguments: object, repeats: int = 1) -> dict[str, object]:
-    cost = min((time_process(*COMMAND, *arguments) for _ in range(repeats)), key=lambda c: c.wall)
-    return {"task": name, "wall, s": cost.wall, "CPU, s": cost.cpu, "MB": round(cost.megabytes)}
+def installed(commit: str) -> Path:
+    """Return a commit as pip leaves it: with bytecode, and with no loop compiled yet."""
+    folder = checkout(commit)
+    compileall.compile_dir(folder, quiet=2)
+    return folder
+
+
+def row(name: str, folders: list[Path], *arguments: object) -> dict[str, object]:
+    """Time one command in the release's folder, if there are two, and then in today's."""
+    *released, today = (time_process(*COMMAND, *arguments, cwd=folder) for folder in folders)
+    before = released[0].wall if released else float("nan")
+    return {
+        "Work": name,
+        f"{RELEASE}, s": before,
+        "Now, s": today.wall,
+        "Ratio": today.wall / before,
+        "CPU now, s": today.cpu,
+        "MB now": round(today.megabytes),
+    }
 
 
 def mapping_row() -> dict[str, object]:
@@ -33,24 +53,25 @@ def mapping_row() -> dict[str, object]:
     return {"batched, µs": 1e6 * batched, "QZ, µs": 1e6 * direct, "ratio": direct / batched}
 
 
-def main() -> None:
+def main(commit: str) -> None:
     with tempfile.TemporaryDirectory() as name:
-        scratch, us = Path(name), SHARED / "data" / "us"
-        rows = [command_row("--help", "--help", repeats=5) | {"MB": ""}]
-        rows.append(command_row("run, simulated", "run", "--out", scratch))
+        scratch, us = Path(name), SHARED.resolve() / "data" / "us"
+        both = [installed(RELEASE), installed(commit)]
+        rows = [row("First run, simulated", both, "run"), row("run, simulated", both, "run")]
         if us.is_dir():
+            both, study = [installed(RELEASE), installed(commit)], ("run", "--data", us)
+            rows += [row("First run, US", both, *study), row("run, US", both, *study)]
             us_panel(us).panel.to_csv(scratch / "us.csv", index=False)
-            rows.append(command_row("run, US", "run", "--data", us, "--out", scratch))
-            rows.append(command_row("counterfactual, US", "counterfactual", scratch / "us.csv"))
+            rows.append(row("counterfactual, US", both, "counterfactual", scratch / "us.csv"))
         else:
             print(f"The US rows are skipped: there is no folder {us}.")
         simulate_union(3000, 20).panel.to_csv(scratch / "large.csv", index=False)
         large = ("counterfactual", scratch / "large.csv", "--last-year", 2025)
-        rows.append(command_row("counterfactual, 3,000 × 20", *large))
+        rows += [row("counterfactual, 3,000 × 20", both[1:], *large), row("--help", both, "--help")]
     print_table(rows)
     print()
     print_table([mapping_row()])
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1] if len(sys.argv) > 1 else "HEAD")

@@ -17,12 +17,26 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A titled frame meant for reading. `digits` is the number of decimals shown."""
+    """A titled frame meant for reading.
+
+    Attributes
+    ----------
+    title, frame, note
+        The caption, the cells, and the small print below them.
+    digits
+        The number of decimals shown.
+    name
+        The short name of its files in a report; by default made from the title.
+    numbers
+        Where the frame says intervals in words: the same table with their ends as numbers.
+    """
 
     title: str
     frame: pd.DataFrame
     note: str = ""
     digits: int = 3
+    name: str = ""
+    numbers: pd.DataFrame | None = None
 
     def formatted(self) -> pd.DataFrame:
         """Return the frame with every cell as text, and missing cells empty."""

@@ -63,13 +63,15 @@ def print_frame(frame: pd.DataFrame, out: Path | None, as_json: bool = False) ->
         tell(f"Wrote {len(frame):,} rows to {out}")
 
 
-def save_report(report: Report, out: Path, **known: Any) -> None:
+def save_report(report: Report, out: Path, **known: Any) -> Path:
     """Write a report, with the `options`, `seed` or `inputs` that only the command knows."""
     from empirics.report.folder import write_report
 
     page, results = report.page.with_cautions(_warnings), _with_warnings(report.results)
     whole = dataclasses.replace(report, page=page, results=results, **known)
-    tell(f"Wrote {write_report(whole, out)}")
+    written = write_report(whole, out)
+    tell(f"Wrote {written}")
+    return written
 
 
 def tell(message: str) -> None:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from data_loaders import Survey, survey
 from empirics.federation.options import PanelOptions, StudyOptions
-from empirics.federation.panel.assets import assets_are_property_income
+from empirics.federation.panel.assets import PROPERTY_INCOME_STAND_IN
 from empirics.federation.panel.built import AgencyPanel
-from empirics.federation.panel.checks import understand
+from empirics.federation.panel.checks import remember, understand
 from empirics.federation.panel.europe import (
     EURO_AREA,
     US,
@@ -32,7 +32,7 @@ from empirics.federation.panel.simulated import (
     simulate_long_union,
     simulate_union,
 )
-from empirics.federation.panel.us import UsFiles
+from empirics.federation.panel.us import NO_HOUSE_PRICES, UsFiles
 from fiscalunion.errors import FiscalUnionWarning, InputError
 from fiscalunion.progress import step
 
@@ -161,7 +161,12 @@ class DataSource:
     def read_long(self, options: StudyOptions, seed: int = 0, **response: float) -> StudyData:
         """Return the panel of all the years. With no source, simulate a union with `response`."""
         if self.folder:
-            return StudyData.of(self._span(self.first_year, options.last_year, options.interest))
+            built = self._span(self.first_year, options.last_year, options.interest)
+            # The long-run result then says which regions and series the builder did without.
+            for note in built.notes:
+                if not note.startswith(NO_HOUSE_PRICES):
+                    remember(built.panel, "notes", note)
+            return StudyData.of(built)
         if self.source is not None:
             return self._given
         stated: dict[str, Any] = {"multiplier": options.multiplier, "interest": options.interest}
@@ -217,7 +222,8 @@ class DataSource:
         """
         window = options.window(int(episode.panel["year"].min()))
         span = window.year - window.base_year
-        if self._union != US or assets_are_property_income(episode.panel):
+        stand_in = episode.built.stand_ins.get("assets") if episode.built else None
+        if self._union != US or stand_in == PROPERTY_INCOME_STAND_IN:
             panel = long.panel if self.folder and long else episode.panel
             held = held_years(panel)
             return {year: panel for year in held if year + span in held}

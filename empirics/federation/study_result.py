@@ -212,7 +212,7 @@ def two_routes(study: StudyResult) -> tuple[str, Table] | None:
     )
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=["Ratio", "90% from", "90% to"])
     note = "Employment's spread under the other rule, over its actual spread."
-    return text, Table("The two routes", frame.rename_axis("Route"), note, digits=2)
+    return text, Table("The two routes", frame.rename_axis("Route"), note, 2, "routes")
 
 
 def _inside(holds: bool) -> str:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
-from empirics.report.export import to_csv, to_json, to_latex
+from empirics.report.export import to_json
+from empirics.report.table_files import table_files
 from fiscalunion import __version__
 from fiscalunion.errors import InputError, check_format
 from fiscalunion.files import require_replaceable, require_writable_folder, sha256, write_files
@@ -46,10 +46,7 @@ def write_report(report: Report, out: str | Path) -> Path:
     out, inputs = Path(out), list(report.inputs)
     with step("Writing the report"):
         files = {PAGE: report.page.to_html(), **report.extra_files}
-        for table in report.page.tables:
-            stem = _free_stem(table.title, files)
-            files[f"{stem}.csv"] = to_csv(table.frame, index=True)
-            files[f"{stem}.tex"] = to_latex(table)
+        files |= table_files(report.page.tables, files)
         earlier = require_free(out, files, inputs)
         kept = {path.resolve() for path in inputs}
         stale = [
@@ -129,9 +126,3 @@ def require_free(out: Path, names: Iterable[str], inputs: Iterable[Path]) -> dic
     for name in (RESULTS, PAGE, *names):
         require_replaceable(out / name, ours.get(name), inputs)
     return ours
-
-
-def _free_stem(title: str, taken: Mapping[str, str]) -> str:
-    stem = "tables/" + (re.sub(r"[^a-z0-9]+", "-", title.lower())[:60].strip("-") or "table")
-    repeats = sum(name.startswith(stem) and name.endswith(".csv") for name in taken)
-    return f"{stem}-{repeats + 1}" if f"{stem}.csv" in taken else stem

@@ -227,13 +227,21 @@ def _comparison_page(comparison: StabilisationComparison) -> Page:
         Bullets(summary.notes, caution=True),
     ]
     each = [
-        Section(label, [result.headline, Bullets(results.findings(result)), swings_chart(result)])
+        Section(
+            label,
+            [
+                f"{result.headline} {results.certainty(result)}",
+                Bullets(results.findings(result)),
+                swings_chart(result),
+            ],
+        )
         for label, result in federations.items()
     ]
     return Page(
-        title="Federations side by side",
-        answer=first.headline,
-        certainty=results.certainty(first),
+        title=f"Federations side by side, {first.years[0]}–{first.years[-1]}",
+        answer=comparison.headline,
+        certainty="The chart gives each 90% interval. All rest on the same stated response to "
+        "transfers, which moves the answers more than the sample does.",
         banner="Some of these data are simulated." * any(r.simulated for r in federations.values()),
         sections=[
             Section("Side by side", together),

@@ -213,6 +213,7 @@ def _assumptions(study: StudyResult) -> Section:
         blocks.append(_US_SOURCES)
     records = {record.headline: record for record in study.records}
     said = set(study.counterfactual.setting.assumptions if study.counterfactual else ())
+    said.update(study.stabilisation.understood.notes if study.stabilisation else ())
     for headline, record in records.items():
         new = [text for text in record.cautions if text not in said]
         said.update(new)

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from empirics.cli import options
-from empirics.cli.output import print_result, tell
-from fiscalunion.files import require_writable_folder
+from empirics.cli.output import print_result, save_report, tell
 
 app = typer.Typer()
 
@@ -38,9 +37,8 @@ def run(
     On Eurostat's files, --union names a country or the euro area. Without it, the
     quarterly series calibrate the reinsurance model and give the best scheme.
     """
-    require_writable_folder(out)
     from empirics.federation.study import run_study
-    from empirics.report.study import write_study
+    from empirics.report.study import study_report
 
     result = run_study(
         options=study.options(),
@@ -52,6 +50,6 @@ def run(
         seed=seed,
         jobs=jobs,
     )
-    page = write_study(result, out)
+    page = save_report(study_report(result), out)
     print_result(result, as_json)
     tell(f"\nOpen the report: {page}")

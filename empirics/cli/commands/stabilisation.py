@@ -9,9 +9,8 @@ import typer
 from typer import Option
 
 from empirics.cli import options
-from empirics.cli.output import print_result, save_report, tell
+from empirics.cli.output import print_result, save_report
 from fiscalunion.errors import InputError
-from fiscalunion.files import require_writable_folder
 
 if TYPE_CHECKING:
     from data_loaders import Survey
@@ -95,8 +94,6 @@ def stabilisation(
 
     Several panels or unions are set side by side, over the years that they share.
     """
-    if out is not None:
-        require_writable_folder(out)
     from empirics.federation.panel.reading import require_left_out
     from empirics.federation.stabilisation.comparison import compare_stabilisation
     from empirics.federation.stabilisation.model import Stabilisation
@@ -106,14 +103,11 @@ def stabilisation(
         raise InputError("Name your panel, or a folder of agency files with --data DIR.")
     study = options.study_options(panels.config, last_year=last_year, interest=interest)
     leave_out = panels.reading().leave_out
-    folders = options.scan(data or (), download, union or ["us"])
-    sources |= _unions(folders, union, nuts, first_year, leave_out)
+    unions = [name for listed in union or () for name in listed.split(",")]
+    folders = options.scan(data or (), download, unions or ["us"])
+    sources |= _unions(folders, unions, nuts, first_year, leave_out)
     read = {label: source.read_long(study) for label, source in sources.items()}
     require_left_out(leave_out, (found.panel for found in read.values()))
-    for label, found in read.items():
-        for note in found.built.notes if found.built else ():
-            if "house prices" not in note:
-                tell(f"{label}: {note}")
 
     asked: dict[str, Any] = {
         "first_year": first_year,
@@ -145,7 +139,7 @@ def stabilisation(
 
 def _unions(
     folders: list[Survey],
-    unions: list[str] | None,
+    unions: list[str],
     nuts: int | None,
     first_year: int | None,
     leave_out: tuple[str, ...],
@@ -161,7 +155,7 @@ def _unions(
         return DataSource(declared, first_year=first_year, **chosen)
 
     names = {**COUNTRY_NAMES, US: "United States", EURO_AREA: "Euro area"}
-    codes = [union_code(name) for listed in unions or () for name in listed.split(",")]
+    codes = [union_code(name) for name in unions]
     if codes and not folders:
         raise InputError("--union goes only with a folder of agency files. Add --data DIR.")
     if nuts is not None and set(codes) <= {US, EURO_AREA}:

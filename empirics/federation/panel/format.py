@@ -114,10 +114,14 @@ def require_regions(panel: pd.DataFrame, least: int, purpose: str) -> None:
             f"{source_of(panel)} has {count:,} regions, and {purpose} takes from {least} to "
             f"{MAX_REGIONS:,}. Use {'smaller' if count < least else 'larger'} regions."
         )
-    if count < FEW_REGIONS:
-        warn(
-            f"There are only {count} regions. Below {FEW_REGIONS}, expect wide and fragile results."
-        )
+    for caution in few_regions(count):
+        warn(caution)
+
+
+def few_regions(count: int) -> list[str]:
+    """Return the caution that the regions are few, if they are."""
+    text = f"There are only {count} regions. Below {FEW_REGIONS}, expect wide and fragile results."
+    return [text] if count < FEW_REGIONS else []
 
 
 def levels(

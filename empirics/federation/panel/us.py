@@ -71,6 +71,7 @@ class UsPanel(AgencyPanel):
 
 BASE_YEAR = 2006
 
+NO_HOUSE_PRICES = "The panel has no house prices, which only the rule's IV needs."
 STAND_INS = {
     "wage": (
         "Wages are a stand-in: BEA's wages and salaries per job, in place of an index adjusted for "
@@ -283,7 +284,7 @@ def _add_house_prices(
     except NamedFileError:
         raise
     except InputError as lack:
-        return [f"The panel has no house prices, which only the rule's IV needs. {lack}"]
+        return [f"{NO_HOUSE_PRICES} {lack}"]
     return []
 
 

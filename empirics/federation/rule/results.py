@@ -11,7 +11,7 @@ import pandas as pd
 
 from empirics.federation.options import Window
 from empirics.federation.panel.checks import Understood
-from empirics.federation.panel.format import FEW_REGIONS
+from empirics.federation.panel.format import few_regions
 from empirics.federation.rule.design import BENCHMARK, FIXED_EFFECTS, INCOME, TERMS, specifications
 from empirics.federation.rule.estimation import (
     STRONG_CONDITIONAL_F,
@@ -171,9 +171,7 @@ class RuleResult(Result):
                 )
         if self.benchmark.bootstrap is None:
             cautions.append("The rule fits exactly, so there are no tests and no bootstrap.")
-        if len(self.data) < FEW_REGIONS:
-            cautions.append(f"With only {len(self.data)} regions, expect a wide and fragile rule.")
-        return cautions
+        return cautions + few_regions(len(self.data))
 
     @property
     def notes(self) -> list[str]:
@@ -284,6 +282,23 @@ def _frame(rows: _Rows, *names: str) -> pd.DataFrame:
     return frame.set_axis(index if len(names) > 1 else index.get_level_values(0))
 
 
+def _with_intervals(title: str, rows: _Rows, note: str, digits: int, name: str) -> Table:
+    """Make a table whose list cells are unions of intervals: words to read, and ends for CSV."""
+    words: _Rows = {key: dict(row) for key, row in rows.items()}
+    numbers: _Rows = {key: {} for key in rows}
+    for key, row in rows.items():
+        for column, cell in row.items():
+            if not isinstance(cell, list):
+                numbers[key][column] = cell
+                continue
+            words[key][column] = interval_text(cell)
+            for count, (low, high) in enumerate(cell or [(math.nan, math.nan)], 1):
+                piece = column if count == 1 else f"{column} {count}"
+                numbers[key] |= {f"{piece} from": low, f"{piece} to": high}
+    shown, ends = (_frame(cells, "Specification", "Term") for cells in (words, numbers))
+    return Table(title, shown, note, digits, name, ends)
+
+
 def _estimates(result: RuleResult) -> Table:
     rows: _Rows = {}
     for estimate in result.estimates.values():
@@ -303,7 +318,7 @@ def _estimates(result: RuleResult) -> Table:
         )
     if FIXED_EFFECTS in result.estimates:
         note += " With region and year effects, robust errors are clustered by region."
-    return Table("Transfer rule estimates", _frame(rows, "Specification"), note)
+    return Table("Transfer rule estimates", _frame(rows, "Specification"), note, name="rule")
 
 
 def _errors(result: RuleResult) -> Table:
@@ -320,7 +335,7 @@ def _errors(result: RuleResult) -> Table:
         f"Three kinds of standard error, and the {result.level_text} interval of a wild bootstrap "
         f"with {result.inference.draws:,} draws. The p-value is that of a zero coefficient."
     )
-    return Table("Precision of the OLS rule", _frame(rows, "Term"), note)
+    return Table("Precision of the OLS rule", _frame(rows, "Term"), note, name="rule-errors")
 
 
 def _instruments(result: RuleResult) -> Table:
@@ -334,14 +349,14 @@ def _instruments(result: RuleResult) -> Table:
                 "HC1 F": stage["f_hc1"],
                 "Effective F": stage["f_effective"],
                 "Cond. F": stage["f_conditional"],
-                "Anderson-Rubin": interval_text(diagnostics.anderson_rubin_sets[name]),
+                "Anderson-Rubin": list(diagnostics.anderson_rubin_sets[name]),
             }
     note = (
         f"Instruments are weak below an effective F of {STRONG_EFFECTIVE_F}, or a conditional F of "
         f"{STRONG_CONDITIONAL_F:g}. The {result.level_text} Anderson-Rubin set holds however weak "
         "they are, but takes estimated shocks as known. An empty set rejects the instruments."
     )
-    return Table("Strength of the instruments", _frame(rows, "Specification", "Term"), note, 1)
+    return _with_intervals("Strength of the instruments", rows, note, 1, "rule-instruments")
 
 
 def _iv_checks(result: RuleResult) -> Table:
@@ -356,14 +371,15 @@ def _iv_checks(result: RuleResult) -> Table:
                 "2SLS": estimate.terms.at[name, "coef"],
                 "LIML": diagnostics.liml.at[name, "coef"],
                 "Overid. p": spare.p_value if spare else math.nan,
-                "Bootstrap": interval_text([ends]) if ends else "",
-                "Failed": f"{bootstrap.failed / bootstrap.draws:.0%}" if bootstrap else "",
+                "Bootstrap": [ends or (math.nan, math.nan)],
+                "Failed": bootstrap.failed / bootstrap.draws if bootstrap else math.nan,
             }
     note = (
         f"The {result.level_text} bootstrap interval is wild for a single instrument. With shocks "
-        "it resamples regions and redoes the VAR; a draw fails where it reaches no fixed point."
+        "it resamples regions and redoes the VAR; a draw fails where it reaches no fixed point. "
+        "The last column is the share that did."
     )
-    return Table("Checks of the IV estimates", _frame(rows, "Specification", "Term"), note, 2)
+    return _with_intervals("Checks of the IV estimates", rows, note, 2, "rule-iv-checks")
 
 
 def _fixed_points(result: RuleResult) -> Table:
@@ -374,9 +390,8 @@ def _fixed_points(result: RuleResult) -> Table:
             for number, rule in enumerate(points.to_dict("records"), 1):
                 rows[estimate.label, number] = {f"ϑ{term}": rule[term] for term in TERMS}
     note = "Each of these rules is given back by its own shocks. The first is nearest to OLS."
-    return Table(
-        "Fixed points of the shock instruments", _frame(rows, "Specification", "No."), note
-    )
+    frame = _frame(rows, "Specification", "No.")
+    return Table("Fixed points of the shock instruments", frame, note, name="rule-fixed-points")
 
 
 def _influence(result: RuleResult) -> Table:
@@ -386,7 +401,8 @@ def _influence(result: RuleResult) -> Table:
     frame = pd.DataFrame({"Weight": result.data["weight"], "Leverage": result.benchmark.leverage})
     frame = frame.join(without.add_prefix("ϑ")).loc[shift.nlargest(_MOST_INFLUENTIAL).index]
     note = "The regions whose absence moves a coefficient most, relative to its standard error."
-    return Table("The OLS rule without one region", frame.rename_axis("Left out"), note)
+    frame = frame.rename_axis("Left out")
+    return Table("The OLS rule without one region", frame, note, name="rule-influence")
 
 
 def _omissions(result: RuleResult) -> Table:
@@ -399,11 +415,13 @@ def _omissions(result: RuleResult) -> Table:
             "Least without": n.idxmin(),
             "Most ϑn": n.max(),
             "Most without": n.idxmax(),
-            "Top leverage": f"{estimate.leverage.idxmax()} {estimate.leverage.max():.2f}",
+            "Top leverage": estimate.leverage.max(),
+            "Held by": estimate.leverage.idxmax(),
             "Failed": int(n.isna().sum()),
         }
     note = "The extremes with each region left out in turn. A fit fails if it has no fixed point."
-    return Table("Every estimate without one region", _frame(rows, "Specification"), note, 2)
+    frame = _frame(rows, "Specification")
+    return Table("Every estimate without one region", frame, note, 2, "rule-extremes")
 
 
 def _rolling(result: RuleResult) -> Table:
@@ -413,4 +431,4 @@ def _rolling(result: RuleResult) -> Table:
             cells = rows.setdefault(f"{row.base_year}-{row.year}", {"R²": row.r_squared})
             cells |= {f"ϑ{row.term}": row.coef, f"se {row.term}": row.se}
     note = "Each window is weighted as of its own first year."
-    return Table("The OLS rule in other windows", _frame(rows, "Window"), note)
+    return Table("The OLS rule in other windows", _frame(rows, "Window"), note, name="rule-windows")

@@ -21,7 +21,7 @@ import pandas as pd
 from empirics.federation.options import MAX_YEARS
 from empirics.federation.panel.checks import Understood, understand
 from empirics.federation.panel.format import (
-    FEW_REGIONS,
+    few_regions,
     is_simulated,
     levels,
     places,
@@ -376,9 +376,7 @@ class RiskSharingResult(Result):
     @property
     def cautions(self) -> list[str]:
         """The `remarks()`, and whether the regions are few."""
-        count = len(self.influence)
-        few = f"With only {count} regions, expect wide and fragile shares."
-        return [*self.remarks(), *[few] * (count < FEW_REGIONS)]
+        return [*self.remarks(), *few_regions(len(self.influence))]
 
     def answer(self) -> str:
         """Return `headline`."""

@@ -13,7 +13,7 @@ import pandas as pd
 from empirics.federation.options import MAX_YEARS, RuleLike
 from empirics.federation.panel.checks import understand
 from empirics.federation.panel.format import (
-    FEW_REGIONS,
+    few_regions,
     has_column,
     has_federal_budget,
     held_years,
@@ -159,11 +159,7 @@ class Stabilisation:
         cautions = [*self._notes, *_cautions(sample, fits, ratio)]
         for caution in cautions:
             warn(caution)
-        if len(sample.weights) < FEW_REGIONS:
-            cautions.append(
-                f"There are only {len(sample.weights)} regions. Below {FEW_REGIONS}, expect wide "
-                "and fragile results."
-            )
+        cautions += few_regions(len(sample.weights))
 
         def under(**stated: float) -> dict[str, float]:
             return {name: _plain_ratio(sample, response, stated, new, name) for name in ESTIMATORS}

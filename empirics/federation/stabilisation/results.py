@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -189,8 +189,15 @@ class StabilisationComparison(Result):
 
     @property
     def headline(self) -> str:
-        """Each federation's answer."""
-        return " ".join(result.headline for result in self.federations.values())
+        """Each federation's answer by least squares, with a sentence for each counterfactual."""
+        answers: dict[str, list[str]] = {}
+        for label, result in self.federations.items():
+            change = _more(result.ratio.at[("employment", "ols"), "estimate"])
+            answers.setdefault(alternative(result), []).append(f"{change} ({label})")
+        return " ".join(
+            f"{capital(other)}, regional employment would have swung {', '.join(changes)}."
+            for other, changes in answers.items()
+        )
 
     @property
     def cautions(self) -> list[str]:
@@ -229,14 +236,20 @@ class StabilisationComparison(Result):
             "rule in force, or of the new one where there is none. The ratio is of employment's "
             "swings under the other rule to the actual ones.",
             digits=2,
+            name="federations",
         )
         left_out = [
             f"{label}: left out {year_spans(result.years_left_out)}, to keep the years the same."
             for label, result in self.federations.items()
             if result.years_left_out
         ]
+        read = [
+            f"{label}: {note}"
+            for label, result in self.federations.items()
+            for note in result.understood.notes
+        ]
         title = "How much transfers steady the regions"
-        return Summary(title, self.headline, [table], [*left_out, *self.cautions])
+        return Summary(title, self.headline, [table], [*left_out, *read, *self.cautions])
 
     def to_dict(self) -> dict[str, Any]:
         """Return each federation's document under `federations`, by its label."""
@@ -363,7 +376,7 @@ def tables(result: StabilisationResult) -> dict[str, Table]:
     }
     absent = {"rule": not result.size, "halves": result.halves.empty}
     return {
-        name: _labelled(table, has_two_rules(result))
+        name: _labelled(replace(table, name=f"long-run-{name}"), has_two_rules(result))
         for name, table in shown.items()
         if not absent.get(name)
     }
@@ -384,7 +397,7 @@ def _labelled(table: Table, two_rules: bool) -> Table:
     elif not two_rules and "Instrumented" in frame:
         frame = frame.iloc[:, :1].set_axis(["Ratio"], axis=1)
     names = [name.replace("_", " ").capitalize() for name in frame.index.names]
-    return Table(table.title, frame.rename_axis(names), table.note, table.digits)
+    return replace(table, frame=frame.rename_axis(names))
 
 
 def percent_change(ratio: float) -> str:

@@ -93,3 +93,19 @@ def test_latex_takes_whatever_a_user_gets_back():
         assert f"{rule.coef['n']:.2f}"[:-1] in part
     with pytest.raises(InputError, match="not dict"):
         to_latex(rule.to_dict())
+
+
+def test_tables_have_short_names_with_numbers_and_keep_their_released_names(tmp_path):
+    panel = simulate_union(60, rule_r2=0.9).panel
+    noise = np.random.default_rng(0).lognormal(0, 0.01, len(panel))
+    panel["house_price"] = panel["employment"] * panel["wage"] * noise
+    rule = TransferRule(panel).fit(specs=["iv_house_prices"], draws=99, base_years=[])
+    write_report(Report(page(*rule.tables().values()), {}), tmp_path)
+    short = pd.read_csv(tmp_path / "tables" / "rule-instruments.csv").iloc[0]
+    (ends, *_), *_ = rule.estimates["iv_house_prices"].instruments.anderson_rubin_sets.values()
+    assert short[["Anderson-Rubin from", "Anderson-Rubin to"]].tolist() == pytest.approx(ends)
+    released = pd.read_csv(tmp_path / "tables" / "strength-of-the-instruments.csv")
+    assert isinstance(released.at[0, "Anderson-Rubin"], str) and released.at[0, "F"] == short["F"]
+    for file in (tmp_path / "tables").glob("rule*.csv"):
+        words = pd.read_csv(file).select_dtypes(exclude="number")
+        assert not words.stack().str.contains(r"\d\.\d|\d%").any(), file.name

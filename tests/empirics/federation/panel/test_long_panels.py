@@ -72,6 +72,13 @@ class TestEurope:
         refused = cli("rule", path)
         assert refused.code == 3 and "none to estimate" in refused.err
 
+    def test_unions_are_listed_with_commas_and_each_says_whom_it_leaves_out(self, europe, cli):
+        finished = cli("stabilisation", "--data", europe, "--union", "DE,euro-area", "--json")
+        federations = finished.json()["federations"]
+        assert list(federations) == ["Germany", "Euro area"]
+        assert "DE11" in federations["Germany"]["understood"]["notes"][0]
+        assert "Germany: Left out" in cli("stabilisation", "--data", europe, "--union", "DE,EA").out
+
     @pytest.mark.parametrize(
         ("flags", "message"),
         [
