@@ -71,8 +71,13 @@ class DynamismRegressionResult(CautiousResult):
 
     def summary(self) -> Summary:
         older = self.estimates.xs(("startups", "share_e"), level=("outcome", "share"))
-        each = [f"{row.coef:.2f} (s.e. {row.se:.2f}) by {name}" for name, row in older.iterrows()]
-        lead = f"The startup rate's elasticity to the experienced share is {', '.join(each)}."
+        each = {name: f"{row.coef:+.2f}% (s.e. {row.se:.2f})" for name, row in older.iterrows()}
+        lead = (
+            "Where the experienced share is 1% higher, the startup rate differs by "
+            f"{each['ols']}, by least squares."
+        )
+        if "cohort" in each:
+            lead += f" With earlier age shares as the instrument, it differs by {each['cohort']}."
         tables = []
         for outcome, title in OUTCOMES.items():
             rows = self.estimates.xs(outcome, level="outcome")

@@ -50,6 +50,7 @@ def firm_charts(result: Result) -> list[Chart]:
             effects = result.effect_on("startup_rate").sort_values("total").head(_MOST_REGIONS)
             parts = effects[["growth", "composition"]].rename(columns="Workforce's {}".format)
             note = f"At most {_MOST_REGIONS} regions are shown, from the lowest rate."
+            note = note if len(result.regions) > _MOST_REGIONS else ""
             return [_bars("The startup rate against the baseline", parts, "Points", note)]
         case GrowthResult():
             return _growth_charts(result)

@@ -45,6 +45,8 @@ _FIGURES = {
     "spike_rate": "Investment spikes, % of plants",
     "job_creation": "Job creation, %",
     "job_destruction": "Job destruction, %",
+}
+_MONEY = {
     "wage": "Wage of raw labour",
     "premium_e": "Relative wage, experienced",
     "premium_s": "Relative wage, schooled",
@@ -109,7 +111,8 @@ class DynamismResult(CautiousResult):
             )
         wide = self._outputs.rename(columns=str.capitalize)
         tables = [
-            Table("The economy in the long run", labelled(wide, _FIGURES), digits=2),
+            Table("Plants in the long run", labelled(wide, _FIGURES), digits=2),
+            Table("Wages and output", labelled(wide, _MONEY), "Goods have an arbitrary unit."),
             Table("Checks of the solution", labelled(wide, _CHECKS)),
         ]
         return Summary("Business dynamism", lead, tables, [*self.cautions, SCOPE])
@@ -257,9 +260,11 @@ class DynamismProjection(CautiousResult):
         tables = []
         for name, title in PROJECTED.items():
             frame = self.effect_on(name).rename(columns=str.capitalize)
-            frame.insert(0, "Level", self.regions[name])
             unit = "points" if name == "startup_rate" else "percent"
-            note = f"Differences from the baseline's {self.baseline[name]:.2f}, in {unit}."
+            note = f"Differences from the baseline, in {unit}."
+            if name != "gdp":  # Its level has no unit.
+                frame.insert(0, "Level", self.regions[name])
+                note += f" The baseline's level is {self.baseline[name]:.2f}."
             tables.append(Table(title, frame.round(4), note, digits=2))
         solved = f"The largest gap left in any market is {self.regions['residual'].max():.1e}."
         return Summary("Business dynamism by region", lead, tables, [*self.cautions, SCOPE, solved])
@@ -312,10 +317,12 @@ def project_dynamism(
         raise InputError(f"{source} has more than one row for {twice}. Keep one for each region.")
     workforces = regions.set_index("region")[list(WORKFORCE)].to_dict("index")
     for name, workforce in workforces.items():
+        if empty := [column for column, value in workforce.items() if pd.isna(value)]:
+            raise InputError(f"{source} has no {list_some(empty)} for {name}. Fill in that row.")
         try:
             p.replace(**workforce)
         except InputError as error:
-            raise InputError(f"{source}, {name}: {error} Write 30% as 0.30.") from None
+            raise InputError(f"{source}, {name}: {error} Write 1% as 0.01.") from None
 
     base = solve_baseline(p)
     project = functools.partial(_project, base, hold, entry)

@@ -89,8 +89,9 @@ class FirmEstimate(CautiousResult, Generic[Parameters]):
             f"With {list_some(self.fitted.index, 12)} fitted, the largest miss of a target is "
             f"{misses.max():.1f}%, in {misses.idxmax()}."
         )
+        shown = self.moments.round({"miss": 2})
         tables = [
-            Table("Model against data", self.moments, "The miss is in percent of the data.", 2),
+            Table("Model against data", shown, "The miss is in percent of the data.", 2),
             Table("Fitted parameters", self.fitted, digits=4),
         ]
         return Summary("Minimum distance estimate", lead, tables, self.cautions)

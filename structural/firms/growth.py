@@ -133,9 +133,7 @@ class GrowthResult(CautiousResult):
                     f"{shares.max():.0f}% as q_max and max_age vary, so its sign is not robust."
                 )
             if self.sensitivity["growth"].isna().any():
-                found.append(
-                    "Empty rows of the sensitivity table have no equilibrium that we found."
-                )
+                found.append("We found no equilibrium for the empty rows of the sensitivity table.")
         return found
 
     def summary(self) -> Summary:

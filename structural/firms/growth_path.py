@@ -84,9 +84,11 @@ class Economy:
         given = (self.discount, self.wage, p.nu, p.eta, p.alpha0, self.alpha[kind], p.delta, p.psi)
         others = (p.diffusion, p.rd_subsidy, p.cost_location, p.cost_scale)
         firm = Firm(*map(float, (*given, p.gamma * RESEARCHING[kind], *others)))
-        error = solve_firm(
-            firm, self.q, self.b[kind], self._below, self._weight, self.state[kind], _TOLERANCE
-        )
+        problem = (firm, self.q, self.b[kind], self._below, self._weight, self.state[kind])
+        guessed, error = self.value[kind].any(), solve_firm(*problem, _TOLERANCE)
+        if guessed and not error < 1e-6:  # Cubics can overshoot from a distant economy's values.
+            self.value[kind], self.price[kind] = 0, np.inf
+            error = solve_firm(*problem, _TOLERANCE)
         if not error < 1e-6:
             raise NoSolutionError(
                 f"Firms' values do not converge (residual {error:.1e}). Raise n_b, or lower "

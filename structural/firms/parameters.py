@@ -118,7 +118,7 @@ class DynamismParameters:
         check_between("rho_z", self.rho_z, -1, 1)
         check_between("sigma_z", self.sigma_z, 0, 2)
         check_between("k_max", self.k_max, self.k_min, _HUGE)
-        check_between("growth, a fraction a year,", self.growth, -self.chi, 1 / self.beta - 1)
+        check_between("growth, a fraction a year,", self.growth, -1, 1 / self.beta - 1)
         check_count("n_z", self.n_z, 2, 201)
         check_count("n_entry", self.n_entry, 2, 2001)
         check_count("k_steps", self.k_steps, 1, 100)
@@ -126,6 +126,11 @@ class DynamismParameters:
             check_between("mean_size", self.mean_size, 0, _HUGE)
         if not isinstance(self.overlap, bool):
             raise InputError(f"overlap must be true or false, not {self.overlap!r}.")
+        if self.growth <= -self.chi:
+            raise InputError(
+                f"With growth = {self.growth:g}, the workforce shrinks as fast as plants close by "
+                f"chance (chi = {self.chi:g}) or faster, so old plants would pile up. Raise either."
+            )
         if abs(self.theta - 1) < 0.02:
             raise InputError("Labour's aggregate has no limit at theta = 1. Keep 0.02 from it.")
         if self.alpha + self.nu >= 1:

@@ -238,6 +238,8 @@ def markups(
     from empirics.firms import MarkupRegression, read_firms
     from structural.firms import GrowthParameters, simulate_firms
 
+    if file is None and (column or sheet):
+        raise InputError("--column and --sheet are for a file of firms. Name the file.")
     if file is None:
         firms = simulate_firms(_parameters(GrowthParameters(), params, None), seed=seed)
     elif params is None:

@@ -55,6 +55,7 @@ def test_regress_labels_a_simulated_panel(cli, tmp_path):
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_growth_reports_the_subsidy_and_the_sensitivity(cli, tmp_path):
     found = cli(
         "growth", *FIRMS, "--set", "rd_subsidy=0.1", "--jobs", 1, "--json", "--out", tmp_path
@@ -73,6 +74,7 @@ def test_growth_reports_the_subsidy_and_the_sensitivity(cli, tmp_path):
     assert len(set(by_cap)) == 4 and by_cap[1] == found["baseline"]["growth"]
 
 
+@pytest.mark.slow
 def test_growth_is_solved_at_the_calibrated_parameters(cli):
     found = cli("growth", *FIRMS, "--target", "growth=1", "--no-sensitivity", "--json").json()
     assert found["baseline"]["growth"] == pytest.approx(1, abs=2e-3)
@@ -94,6 +96,7 @@ def test_markups_of_simulated_firms_rise_with_age(cli, tmp_path):
         ("growth --set entry_cost=2.27", 3, "No wage supports"),
         ("growth --fit max_age", 2, "cannot be fitted"),
         ("growth --json markups", 2, "after `growth markups`"),
+        ("growth markups --sheet firms", 2, "Name the file"),
         ("dynamism solve --set betta=0.9", 2, "Did you mean 'beta'"),
         ("dynamism solve --change theta=2", 2, "cannot change theta"),
         ("dynamism solve --change growth=0 --hold wages --entry fixed", 2, "Let entry be free"),

@@ -203,7 +203,7 @@ def test_the_printed_preset_warns_of_its_grid_and_of_an_idle_change():
     ("changes", "message"),
     [
         ({"growth": 0.64}, "a fraction a year"),
-        ({"growth": -0.02}, "above -0.01"),
+        ({"growth": -0.02}, "old plants would pile up"),
         ({"alpha": 0.5}, r"alpha \+ nu"),
         ({"share_e": 0.9}, "set overlap"),
         ({"theta": 1}, "no limit"),

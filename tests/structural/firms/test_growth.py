@@ -156,6 +156,11 @@ def test_the_other_discounting_matches_another_solver():
     assert ours == pytest.approx([1.967, 1.352, 9.78, 18.72], rel=1e-3)
 
 
+def test_a_wide_cap_matches_another_solver():
+    wide = balanced_path(THESIS.replace(q_max=3, n_q=45, n_b=24), 1.0)
+    assert 100 * wide.g == pytest.approx(5.50, abs=0.03)
+
+
 def test_a_subsidy_under_free_entry_matches_another_solver():
     before, p = balanced_path(SMALL, 1.0), SMALL.replace(rd_subsidy=0.1)
     after, _ = free_entry(p, before.entry_value, before)
