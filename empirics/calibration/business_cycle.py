@@ -1,41 +1,47 @@
-"""The euro-area calibration of Ignaszak, Jung and Kuester (2020), from business-cycle moments.
+"""The reinsurance model fitted to the business cycles of a country, or of the euro area.
 
-There is no federal scheme, so the data are autarky. With rho held, sigma, gamma_w and psi_eps
-match the standard deviations of productivity and of the unemployment rate, and that of separations
-relative to job finding.
+There is no federal scheme, so the data are autarky. With rho held, the size of shocks, the rigidity
+of wages, the odds of searching and the elasticity of duration are fitted to five standard
+deviations, each weighted by its sampling error, and to three priors.
 """
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
-import itertools
 import math
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
-from empirics.calibration.model_moments import LinearEconomy, Match, RigidityCurve, Target
-from empirics.calibration.options import (
-    CYCLE_TARGETS,
-    CalibrationOptions,
-    compare,
-    match_elasticity,
+from empirics.calibration.fitting import Fit, Target, shock_parameters
+from empirics.calibration.model_moments import (
+    COUNTERPARTS,
+    LinearEconomy,
+    expected_variance,
+    longest_lag,
+    sampling_errors,
 )
+from empirics.calibration.options import CalibrationOptions
 from empirics.calibration.results import Calibration
+from empirics.calibration.steady_state import (
+    EURO_AREA,
+    SEARCH_LOGIT,
+    SteadyState,
+    elasticity_effect,
+)
 from empirics.moments import Moments
-from fiscalunion.errors import InputError, NoSolutionError, check_between, warn
-from structural.reinsurance import Parameters, duration_elasticity
+from empirics.moments.model import DETRENDINGS
+from fiscalunion.errors import InputError, check_between, warn
 
 # The paper's Table 1, and the ratio in its Table 3. Its text gives the ratio as 0.6.
 PUBLISHED_TARGETS = {"lprod_sd": 1.96, "urate_sd": 26.16, "separation_to_finding": 0.667}
 
-# Over this span the elasticity of duration to benefits falls from about 2 to about 0.06.
-_PSI_EPS_GRID = np.linspace(1, 3, 21)
-_COUNTERPARTS = {"y": "gdp", "c": "c", "lprod": "lprod", "e": "e", "urate": "urate", "w": "w"}
+_FITTED = ("y", "lprod", "e", "urate", "w")
+_PAPERS_QUARTERS = 100
+# The widths of the priors are a judgement.
+_RATIO_ERROR, _LOGIT_ERROR, _ELASTICITY_ERROR = 0.5, 1.0, 0.1
+_PRODUCTIVITY_TO_LPROD = 0.0123  # In the default model.
 
 
 def calibrate_cycles(
@@ -43,24 +49,26 @@ def calibrate_cycles(
 ) -> Calibration:
     """Fit the reinsurance model to business-cycle moments, or without them to the paper's.
 
-    Where a target is out of the model's reach, the result is the closest fit, with a warning.
+    The result is the closest fit within the parameters' bounds. A target that it misses by more
+    than two standard errors brings a warning.
 
     Parameters
     ----------
     moments
-        From `eurostat_moments` or `BusinessCycles.fit`.
+        From `eurostat_moments` or `BusinessCycles.fit`. They also give the unemployment rate.
     options
-        Parameters to hold, targets to change, and an elasticity from microdata.
+        Parameters to hold, targets to change, an elasticity from microdata, and the correction
+        for a short sample.
 
     Returns
     -------
     Calibration
-        The `parameters`, the `targets`, and the moments that were not targeted.
+        The `parameters`, the `targets` with their misfit, and the `estimates` with their errors.
 
     Examples
     --------
     >>> from empirics.calibration import CalibrationOptions, calibrate_cycles
-    >>> calibrate_cycles(options=CalibrationOptions(hold={"psi_eps": 1.74})).exact
+    >>> calibrate_cycles(options=CalibrationOptions(elasticity=0.41)).exact
     True
 
     References
@@ -69,154 +77,143 @@ def calibrate_cycles(
     labor-market policies. IZA Discussion Paper 13886.
     """
     options = options or CalibrationOptions()
-    targets = _cycle_targets(moments, options)
-    if "psi_eps" in options.hold:
-        match = _match_volatility(options.steady_parameters(), targets)
-    else:
-        match = _match_flows(targets, options)
-    effect = None
+    if "employment_scale" in options.targets:
+        raise InputError("employment_scale is a target for a federation only. Leave it out.")
+    fit, effect = _cycle_fit(moments, options), None
     if options.elasticity is not None:
-        before = match.parameters
-        steady = match_elasticity(options.elasticity, before.psi_eps, options)
-        match = _match_volatility(steady, targets)
-        effect = compare(before, match.parameters)
-    validation = _untargeted(match.parameters, moments, targets)
-    source = f"the business cycles of {moments.scope}" if moments else "the paper's targets"
+        before = _cycle_fit(moments, replace(options, elasticity=None))
+        effect = elasticity_effect(before.parameters, fit.parameters)
     result = Calibration(
-        parameters=match.parameters,
-        targets=match.table(options),
-        validation=validation.drop(list(match.targets), errors="ignore").dropna(),
-        source=source,
+        parameters=fit.parameters,
+        targets=fit.target_table(),
+        validation=_comparison(fit, moments),
+        source=f"the business cycles of {moments.scope}" if moments else "the paper's targets",
         elasticity_effect=effect,
-        notes=_notes(match, moments, options),
+        notes=_notes(fit, moments),
+        estimates=fit.estimate_table(),
+        _fit=fit,
     )
     if not result.exact:
         warn(result.shortfall)
     return result
 
 
-def _cycle_targets(moments: Moments | None, options: CalibrationOptions) -> dict[str, float]:
-    targets = dict(PUBLISHED_TARGETS)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _CycleFit(Fit):
+    """`quarters` is the length of each series, which counts in its moment if `small_sample`."""
+
+    quarters: Mapping[str, int]
+    detrend: str
+    small_sample: bool
+
+    def moments(self, values: Mapping[str, float]) -> dict[str, float]:
+        parameters, values = self.parameters_at(values), {**self.fixed[0], **values}
+        economy = LinearEconomy.of(parameters, [*COUNTERPARTS.values(), "xi", "f"])
+        lags = longest_lag(max(self.quarters.values())) if self.small_sample else 0
+        own = np.einsum("kvv->vk", economy.quarterly_covariances(lags))
+        found = {
+            "separation_to_finding": math.sqrt(own[-2, 0] / own[-1, 0]),
+            "search_logit": values["search_logit"],
+            "duration_elasticity": self.steady.elasticity(values),
+        }
+        for name, lagged in zip(COUNTERPARTS, own, strict=False):
+            variance = lagged[0]
+            if self.small_sample:
+                variance = expected_variance(lagged, self.quarters[name], self.detrend, name)
+            found[f"{name}_sd"] = parameters.sigma * math.sqrt(variance)
+        return found
+
+
+def _cycle_fit(moments: Moments | None, options: CalibrationOptions) -> _CycleFit:
+    steady = SteadyState.of(options, EURO_AREA, moments.mean_urate if moments else math.nan)
+    values, detrend = _standard_deviations(moments, options), "linear"
+    quarters = dict.fromkeys(COUNTERPARTS, _PAPERS_QUARTERS)
     if moments is not None:
-        targets |= {"lprod_sd": moments.sd["lprod"], "urate_sd": moments.sd["urate"]}
-    targets |= {name: options.targets[name] for name in CYCLE_TARGETS if name in options.targets}
-    for name, value in targets.items():
-        if math.isnan(value):
+        typical = moments.by_country["quarters"].groupby("series").median()
+        detrend = moments.detrend
+        lost = DETRENDINGS[detrend].quarters_lost
+        quarters |= {str(name): int(count) + lost for name, count in typical.items()}
+    errors, correlation = sampling_errors({name: quarters[name] for name in values}, detrend)
+    targets = {
+        f"{name}_sd": Target(
+            f"{name}_sd",
+            value,
+            errors[name],
+            "given" if f"{name}_sd" in options.targets else "data" if moments else "assumed",
+        )
+        for name, value in values.items()
+    }
+    name = "separation_to_finding"
+    source = "given" if name in options.targets else "assumed"
+    priors = [Target(name, {**PUBLISHED_TARGETS, **options.targets}[name], _RATIO_ERROR, source)]
+    if steady.free:
+        priors.append(Target("search_logit", SEARCH_LOGIT.start, _LOGIT_ERROR, "assumed"))
+    if steady.free and options.elasticity is None:
+        wanted = steady.inputs["duration_elasticity"]
+        priors.append(Target("duration_elasticity", wanted, _ELASTICITY_ERROR, "assumed"))
+    return _CycleFit(
+        steady=steady,
+        targets=targets | {prior.name: prior for prior in priors},
+        free=shock_parameters(steady.base, _PRODUCTIVITY_TO_LPROD * values["lprod"]) | steady.free,
+        correlation=correlation.add_suffix("_sd").add_suffix("_sd", axis=0),
+        quarters=quarters,
+        detrend=detrend,
+        small_sample=options.small_sample,
+    )
+
+
+def _standard_deviations(moments: Moments | None, options: CalibrationOptions) -> dict[str, float]:
+    known = PUBLISHED_TARGETS if moments is None else moments.sd.dropna().add_suffix("_sd")
+    known = {**known, **options.targets}
+    for name in ("lprod_sd", "urate_sd"):
+        if name not in known:
             raise InputError(
                 f"The calibration needs {name}, and the data lack that series. Add its table, or "
                 f"give a value with --target {name}=VALUE."
             )
-        check_between(name, float(value), 1e-6)
-    return targets
+    values = {name: float(known[f"{name}_sd"]) for name in _FITTED if f"{name}_sd" in known}
+    for name, value in values.items():
+        check_between(f"{name}_sd", value, 1e-6)
+    return values
 
 
-def _match_volatility(steady: Parameters, targets: Mapping[str, float]) -> Match:
-    """Fit sigma and gamma_w to the volatility of productivity and unemployment."""
-    lprod_sd, urate_sd = targets["lprod_sd"], targets["urate_sd"]
-    curve = RigidityCurve.of(steady, ("lprod", "urate"), lambda e: e.autocovariances(3, 0)[0])
-    gamma_w = curve.match_ratio(urate_sd / lprod_sd)
-    unit_lprod, unit_urate = curve.sd(gamma_w)
-    sigma, (low, high) = lprod_sd / unit_lprod, curve.attainable_ratios()
-    return Match(
-        steady.replace(gamma_w=gamma_w, sigma=sigma),
-        {
-            "lprod_sd": Target(lprod_sd, sigma * unit_lprod),
-            "urate_sd": Target(urate_sd, sigma * unit_urate, lprod_sd * low, lprod_sd * high),
-        },
-    )
-
-
-def _match_flows(targets: Mapping[str, float], options: CalibrationOptions) -> Match:
-    """Also fit psi_eps: the value nearest its default among those that meet the most targets."""
-    wanted, default = targets["separation_to_finding"], Parameters().psi_eps
-
-    @cache
-    def fitted(psi_eps: float) -> Match:
-        return _match_volatility(options.steady_parameters(psi_eps=psi_eps), targets)
-
-    def gap(psi_eps: float) -> float:
-        return _separation_to_finding(fitted(psi_eps).parameters) - wanted
-
-    gaps = dict.fromkeys(_PSI_EPS_GRID.tolist(), math.nan)
-    for psi_eps in gaps:
-        with contextlib.suppress(NoSolutionError):  # The steady state may end within the grid.
-            if fitted(psi_eps).exact:
-                gaps[psi_eps] = gap(psi_eps)
-    brackets = [(a, b) for a, b in itertools.pairwise(gaps) if gaps[a] * gaps[b] <= 0]
-    roots = [brentq(gap, *bracket, xtol=1e-10) for bracket in brackets]
-    reached = wanted + pd.Series(gaps).dropna()
-    # Chasing an unattainable ratio would drive psi_eps to a bound, so only the data then count.
-    choices = roots or ([] if fitted(default).exact else list(reached.index))
-    match = fitted(min(choices, key=lambda psi_eps: abs(psi_eps - default), default=default))
-    flows = Target(wanted, _separation_to_finding(match.parameters), reached.min(), reached.max())
-    return dataclasses.replace(match, targets={**match.targets, "separation_to_finding": flows})
-
-
-def _separation_to_finding(parameters: Parameters) -> float:
-    separation, finding = LinearEconomy.of(parameters, ("xi", "f")).autocovariances(3, 0)[0]
-    return math.sqrt(separation / finding)
-
-
-def _untargeted(
-    parameters: Parameters, moments: Moments | None, targets: Mapping[str, float]
-) -> pd.DataFrame:
-    rows = {
-        "separation_to_finding": (
-            targets["separation_to_finding"],
-            _separation_to_finding(parameters),
-        )
-    }
+def _comparison(fit: _CycleFit, moments: Moments | None) -> pd.DataFrame:
+    """Set every moment of the data beside the model's, and mark those that were targets."""
+    model, name = fit.moments(fit.values), "separation_to_finding"
+    rows = {name: (fit.targets[name].value, model[name])}
     if moments is not None:
-        economy = LinearEconomy.of(parameters, list(_COUNTERPARTS.values()))
-        variance, lagged = economy.autocovariances(3, 1)
-        # The variance of a sum gives the covariance of its terms.
-        sums = dataclasses.replace(
-            economy, observation=economy.observation + economy.observation[0]
-        )
-        with_gdp = (sums.autocovariances(3, 0)[0] - variance - variance[0]) / 2
-        for kind, data, model in (
-            ("sd", moments.sd, parameters.sigma * np.sqrt(variance)),
-            ("autocorrelation", moments.autocorrelation, lagged / variance),
-            ("corr_y", moments.correlation["y"], with_gdp / np.sqrt(variance * variance[0])),
+        economy = LinearEconomy.of(fit.parameters, list(COUNTERPARTS.values()))
+        now, lagged = economy.quarterly_covariances(1)
+        variance = np.diag(now)
+        for kind, data, values in (
+            ("sd", moments.sd, [model[f"{name}_sd"] for name in COUNTERPARTS]),
+            ("autocorrelation", moments.autocorrelation, np.diag(lagged) / variance),
+            ("corr_y", moments.correlation["y"], now[0] / np.sqrt(variance * variance[0])),
         ):
             rows |= {
-                f"{name}_{kind}": (data[name], model[i]) for i, name in enumerate(_COUNTERPARTS)
+                f"{name}_{kind}": (data[name], values[i]) for i, name in enumerate(COUNTERPARTS)
             }
         del rows["y_corr_y"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["data", "model"])
-    return table.rename_axis("moment")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["data", "model"]).dropna()
+    return table.assign(targeted=table.index.isin(list(fit.targets))).rename_axis("moment")
 
 
-def _notes(match: Match, moments: Moments | None, options: CalibrationOptions) -> tuple[str, ...]:
-    notes = []
-    flows = match.targets.get("separation_to_finding")
-    if flows is not None and "separation_to_finding" not in options.targets:
-        notes.append(
-            "The volatility of separations relative to job finding is the paper's figure for the "
-            "euro area. It does not come from these data."
-        )
-    if flows is not None and not flows.met:
-        notes.append(
-            f"No psi_eps from {_PSI_EPS_GRID[0]:g} to {_PSI_EPS_GRID[-1]:g} meets that target "
-            "together with the others, so psi_eps stays as near its default as they allow."
-        )
-    if options.elasticity is None:
-        notes.append(
-            "These parameters imply an elasticity of duration to benefits of "
-            f"{duration_elasticity(match.parameters):.2f}. The paper aims at 0.8."
-        )
+def _notes(fit: _CycleFit, moments: Moments | None) -> tuple[str, ...]:
+    notes = [*fit.notes(), *fit.steady.notes("the euro area")]
     if moments is None:
         return tuple(notes)
-    if "unemployment_rate" not in options.targets and math.isfinite(moments.mean_urate):
+    notes.append(
+        "The errors are those of one country's sample, and two of them are about a factor of two. "
+        "The misfits move together, so their sum of squares is no test."
+    )
+    if not fit.small_sample:
         notes.append(
-            "The steady state has the paper's targets for the euro area, with unemployment at "
-            f"{options.steady_targets().unemployment_rate:.1%}. In these data it averages "
-            f"{moments.mean_urate:.1%}; to match that, give it as the target unemployment_rate."
+            "The model's moments are not filtered, and the data's are. A trend absorbs part of "
+            "each slow swing, so the fitted cycles are too small. --small-sample corrects that."
         )
-    if moments.detrend != "linear":
+    if not moments.own_cycle:
         notes.append(
-            "The model's moments are not filtered, and the data's are. Such a filter removes slow "
-            "swings, so the model is fitted to smaller cycles than those that households bear."
+            "Every fluctuation counts as a country's own, though some are common to the union, "
+            "which cannot insure them. --own-cycle takes those out."
         )
-    notes.append("Every fluctuation counts as a country's own, though some are common to all.")
     return tuple(notes)

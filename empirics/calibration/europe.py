@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -12,20 +12,13 @@ from empirics.calibration import welfare
 from empirics.calibration.business_cycle import calibrate_cycles
 from empirics.calibration.options import CalibrationOptions
 from empirics.calibration.results import Calibration
+from empirics.calibration.welfare import CASE_LABELS, CASES
 from empirics.moments import Moments
 from fiscalunion.errors import NoSolutionError, check_count, unknown_name, warn
 from fiscalunion.progress import step
 from fiscalunion.results import Result, Summary, plain
 from fiscalunion.seeds import MAX_SEED
-from structural.reinsurance import BestScheme, optimize
-
-RESPONSES = {
-    "none": "keep their policies",
-    "benefits": "adjust benefits",
-    "taxes": "adjust taxes",
-    "all": "adjust benefits and taxes",
-}
-RESPONSE_LABELS = {name: f"Members {response}" for name, response in RESPONSES.items()}
+from structural.reinsurance import BestScheme
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +28,11 @@ class EuropeanStudy(Result):
     Attributes
     ----------
     schemes
-        The best scheme, by what member states adjust in answer to it.
+        The best scheme, by case, as in `european_study`.
     failures
         Why there is none, for each other case that was asked for.
+    bands
+        The ends of each determined gain's 90% band.
     """
 
     moments: Moments
@@ -45,25 +40,24 @@ class EuropeanStudy(Result):
     schemes: Mapping[str, BestScheme]
     failures: Mapping[str, str]
     seed: int
+    bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def gains(self) -> pd.DataFrame:
-        """The best schemes' gains over autarky, in percent of consumption, by method."""
-        return welfare.with_verdicts(welfare.gains_by_method(self.schemes))
+        """The best schemes' gains over autarky, in percent of consumption.
+
+        Columns: `order_4`, `order_6` and `global`; `low` and `high`; and whether the gain is
+        `checked`, with the `reason` if not.
+        """
+        return welfare.gains_frame(self.schemes, self.bands)
 
     @property
     def headline(self) -> str:
-        """The best schemes' gains in a sentence."""
-        cases = [
-            f"{welfare.quoted(gain)} if members {RESPONSES[name]}"
-            for name, gain in self.gains.iterrows()
-        ]
-        if not cases:
+        """The gain in the first case, in a sentence."""
+        if not self.schemes:
             return "The model is calibrated to these data, but gives no best scheme."
-        return (
-            "The best federal unemployment reinsurance is worth, in lifetime consumption, "
-            f"{', and '.join(cases)}."
-        )
+        first = next(iter(self.schemes))
+        return welfare.in_words(self.gains.loc[first], CASES[first])
 
     @property
     def answer(self) -> str:
@@ -72,38 +66,30 @@ class EuropeanStudy(Result):
 
     @property
     def certainty(self) -> str:
-        """What the answer rests on, and whether its checks pass."""
-        text = (
-            f"This is a model's answer, fitted to {self.calibration.source}, and has no "
-            f"statistical band. {self.calibration.shortfall}"
-        ).strip()
-        if not self.schemes:
-            return text
-        if self.gains["checked"].all():
-            return f"{text} An independent global solution confirms each gain."
-        return f"{text} The solution methods do not all agree, so take the gains as rough sizes."
+        """The gains in the other cases, and what they all rest on."""
+        others = [
+            f"If they {CASES[str(name)]}, it is {welfare.quoted(gain)}."
+            for name, gain in self.gains.iloc[1:].iterrows()
+        ]
+        basis = f"These are a model's answers, fitted to {self.calibration.source}."
+        return " ".join([*others, basis, self.calibration.shortfall]).strip()
 
     @property
     def notes(self) -> list[str]:
         """Each scheme's check and bounds, and each failure."""
-        said = {
-            n: " ".join([s.accuracy.headline, *s.summary().notes]) for n, s in self.schemes.items()
-        }
-        return [
-            f"{RESPONSE_LABELS[name]}. {text}" for name, text in {**said, **self.failures}.items()
-        ]
+        return welfare.scheme_notes(self.schemes, self.failures, CASE_LABELS)
 
     @property
     def cautions(self) -> list[str]:
         """Doubts about each scheme, each failure, and the limits of the calibration and data."""
         doubts = [(name, text) for name, best in self.schemes.items() for text in best.cautions]
-        own = [f"{RESPONSE_LABELS[n]}. {text}" for n, text in (*doubts, *self.failures.items())]
+        own = [f"{CASE_LABELS[n]}. {text}" for n, text in (*doubts, *self.failures.items())]
         return [*own, *self.calibration.cautions, *self.moments.cautions]
 
     def summary(self) -> Summary:
         """Return the answer, the gains and the calibration."""
         calibration = self.calibration.summary()
-        gains = [welfare.gains_table(self.gains, RESPONSE_LABELS)] if self.schemes else []
+        gains = [welfare.gains_table(self.gains, CASE_LABELS)] if self.schemes else []
         return Summary(
             f"Federal unemployment reinsurance: {self.moments.scope}",
             f"{self.headline} {self.certainty}",
@@ -125,6 +111,7 @@ class EuropeanStudy(Result):
                 "structural": self.calibration,
                 "moments": self.moments,
                 "best_scheme": dict.fromkeys(self.failures) | dict(self.schemes),
+                "gains": self.gains.to_dict("index"),
                 "notes": self.notes,
             }
         )
@@ -134,7 +121,7 @@ def european_study(
     moments: Moments,
     options: CalibrationOptions | None = None,
     *,
-    adjust: Sequence[str] = ("none", "benefits"),
+    adjust: Sequence[str] = ("transition", "benefits", "none", "wage"),
     seed: int = 0,
 ) -> EuropeanStudy:
     """Calibrate the model to business-cycle moments, and find the best federal scheme.
@@ -148,9 +135,11 @@ def european_study(
     options
         Parameters to hold, targets to change, and an elasticity from microdata.
     adjust
-        The cases: what member states may change in answer, "none", "benefits", "taxes" or "all".
+        The cases, of which the first leads. For the long run, what member states may change in
+        answer: "none", "benefits", "taxes" or "all". "transition" is "benefits" with the way
+        there counted. "wage" is "none" in a model, fitted again, whose benefits follow the wage.
     seed
-        For the simulations that check each gain.
+        For the resampled moments, and the simulations that check each gain.
 
     Returns
     -------
@@ -158,8 +147,8 @@ def european_study(
         The `calibration`, the best `schemes`, and their `gains` in percent of consumption.
     """
     cases = [adjust] if isinstance(adjust, str) else adjust
-    for name in set(cases) - set(RESPONSES):
-        raise unknown_name("choice for adjust", name, RESPONSES)
+    for name in set(cases) - set(CASES):
+        raise unknown_name("choice for adjust", name, CASES)
     check_count("The seed", seed, 0, MAX_SEED)
     with step("Calibrating the model"):
         calibration = calibrate_cycles(moments, options)
@@ -167,9 +156,10 @@ def european_study(
     for name in cases:
         try:
             welfare.require_believable(calibration)
-            with step(f"Searching for the best scheme if members {RESPONSES[name]}"):
-                schemes[name] = optimize(calibration.parameters, adjust=name, seed=seed)
+            with step(f"Searching for the best scheme if members {CASES[name]}"):
+                schemes[name] = welfare.best_scheme(calibration, name, seed)
         except NoSolutionError as error:
             failures[name] = str(error)
-            warn(f"There is no best scheme if members {RESPONSES[name]}. {error}")
-    return EuropeanStudy(moments, calibration, schemes, failures, seed)
+            warn(f"There is no best scheme if members {CASES[name]}. {error}")
+    bands = welfare.bands(calibration, schemes, seed)
+    return EuropeanStudy(moments, calibration, schemes, failures, seed, bands)

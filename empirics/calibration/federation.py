@@ -1,51 +1,70 @@
-"""Calibrate to a federation, whose data already hold transfers, and test the model on it.
+"""The reinsurance model fitted to a federation, both ways, and tested on what was held back.
 
-1. The model in autarky is fitted to the moments of the *counterfactual* without transfers.
-2. The estimated rule becomes a scheme in the model.
-3. With that scheme on, the model predicts the *actual* moments, which were not targeted.
+1. The model with the rule in force is fitted to the *actual* data, and predicts the counterfactual.
+2. The model whose rule changes is fitted to the *counterfactual*, and predicts the actual data.
 
-Repeating this over the counterfactual's draws gives a band for each prediction.
+A panel's employment is over population, so it also moves with participation, which the model
+lacks. It is taken to move `employment_scale` times as much as the model's, and the unemployment
+rate tells how many times that is.
 """
 
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from empirics.calibration.model_moments import MOMENTS, GrowthMatcher, Match, growth_moments
-from empirics.calibration.options import (
-    STEADY_TARGETS,
-    CalibrationOptions,
-    compare,
-    match_elasticity,
+from data_loaders.regions import us_state
+from empirics.calibration import validation
+from empirics.calibration.fitting import Fit, Target, shock_parameters, transformed
+from empirics.calibration.model_moments import MOMENTS, GrowthPaths, LinearEconomy
+from empirics.calibration.options import CalibrationOptions
+from empirics.calibration.results import FederationCalibration
+from empirics.calibration.steady_state import (
+    EURO_AREA,
+    UNITED_STATES,
+    SteadyState,
+    elasticity_effect,
 )
-from empirics.calibration.results import MIN_FITTED, FederationCalibration
 from empirics.federation.options import MAX_YEARS
+from empirics.federation.panel.format import has_column, held_years, numbers, places, source_of
+from empirics.federation.panel.growth import RegionalGrowth
 from fiscalunion.errors import (
     InputError,
     NoSolutionError,
     check_between,
     check_count,
-    list_some,
+    unknown_name,
     warn,
 )
+from fiscalunion.minimum_distance import Free
 from fiscalunion.numerics import Array
-from fiscalunion.progress import track
+from fiscalunion.progress import step, track
 from fiscalunion.seeds import generator
-from structural.reinsurance import solve
+from structural.reinsurance import Parameters
+from structural.reinsurance.equations import member_state
 
 if TYPE_CHECKING:
-    from empirics.federation.counterfactual.results import CounterfactualResult
+    from empirics.federation.counterfactual.results import CounterfactualResult, Setting
 
-MAX_DRAWS = 200
+MAX_DRAWS = 60
+US_EMPLOYMENT_SCALE = 2.02  # Fitted to the states' growth from 2006 to 2010.
+
+_SCALE_BOUNDS = (0.2, 10.0)
+_BOOTSTRAP = 400
+# For plain numbers, the errors of about 50 regions, in the `transformed` moments.
+_USUAL_ERRORS = {"n_sd": 0.1, "w_sd": 0.1, "urate_sd": 0.1, "n_persistence": 0.14}
+_LEAST_ERROR = 1e-3
+_PRODUCTIVITY_TO_WAGE = 0.01
 
 Numbers: TypeAlias = Mapping[str, float] | pd.Series
+FitTo: TypeAlias = Literal["actual", "counterfactual"]
 
 
 def calibrate_federation(
@@ -53,43 +72,68 @@ def calibrate_federation(
     options: CalibrationOptions | None = None,
     *,
     seed: int = 0,
+    fit_to: FitTo = "actual",
+    long_panel: pd.DataFrame | None = None,
 ) -> FederationCalibration:
-    """Fit the reinsurance model to a counterfactual's medians, and test it over the draws.
+    """Fit the reinsurance model to a federation's episode, and test it.
 
-    Where a target is out of the model's reach, the result is the closest fit, with a warning.
+    The result is the closest fit within the parameters' bounds. A target that it misses by more
+    than two standard errors brings a warning.
 
     Parameters
     ----------
     counterfactual
-        From `Counterfactual.fit`, with no new rule.
+        From `Counterfactual.fit`. Its panel may have an `unemployment_rate`, as a fraction or in
+        percent.
     options
         Parameters to hold, targets to change, and an elasticity from microdata.
     seed
-        Chooses among the posterior draws when there are more than 200.
+        For the bootstrap over regions, and the simulated panels.
+    fit_to
+        "actual", to fit the actual data under the rule in force and predict the counterfactual;
+        or "counterfactual", for the other way round. The result's `reverse` has the other fit.
+    long_panel
+        The same federation over more years, for its mean unemployment rate. By default that is
+        the mean over all the years of the counterfactual's panel.
 
     Returns
     -------
     FederationCalibration
-        The `parameters` in autarky, the rule as a `scheme`, and the test in `validation`.
+        The `parameters` in autarky, the rule as a `scheme`, and the tests in `validation`.
     """
-    draws, window = counterfactual.draws, counterfactual.window
-    if counterfactual.setting.new_rule.any():
-        raise NoSolutionError(
-            "The model is calibrated to the union without transfers, and this counterfactual has "
-            "another rule. Leave out the new rule."
-        )
-    result = calibrate_growth(
-        draws[list(MOMENTS)].median(),
-        actual=counterfactual.actual_moments,
-        rule=counterfactual.rule,
-        transfers_to_gdp=counterfactual.transfers_to_gdp,
-        years=window.year - window.base_year,
-        draws=draws.sample(min(len(draws), MAX_DRAWS), random_state=generator(seed)),
-        options=options,
+    options, setting = options or CalibrationOptions(), counterfactual.setting
+    window, panel = setting.window, setting.panel
+    growth = RegionalGrowth(panel, window, setting.weights)
+    paths = 100 * np.dstack([growth.relative(column) for column in ("employment", "wage")])
+    span, weights = window.year - window.base_year, setting.weights.to_numpy()
+    series = {"n": paths[:, span, 0], "w": paths[:, span, 1], "earlier": paths[:, span - 1, 0]}
+    unemployment, notes = _unemployment_growth(setting)
+    if unemployment is not None:
+        series["urate"] = unemployment
+    counts = generator(seed, 0).multinomial(
+        len(weights), np.full(len(weights), 1 / len(weights)), _BOOTSTRAP
     )
-    union = "a simulated union" if counterfactual.setting.simulated else "the federation"
-    source = f"{union} without transfers, from {window.base_year} to {window.year}"
-    return dataclasses.replace(result, source=source)
+    union = "a simulated union" if setting.simulated else "the federation"
+    union = union if setting.federal_budget else "the union"
+    has_rates = long_panel is not None and has_column(long_panel, "unemployment_rate")
+    episode = _Episode(
+        actual=_across_regions(series, weights[None]).iloc[0],
+        counterfactual=counterfactual.draws[list(MOMENTS)].median(),
+        draws=counterfactual.draws,
+        rule=(setting.rule["n"], setting.rule["w"]),
+        size=counterfactual.transfers_to_gdp,
+        years=span,
+        scope=f"{union} from {window.base_year} to {window.year}",
+        new_rule=(setting.new_rule["n"], setting.new_rule["w"]),
+        switch=window.switch_year - window.base_year,
+        bootstrap=_across_regions(series, weights * counts[(counts > 0).sum(axis=1) > 2]),
+        panel=_Panel(paths, weights, 1 if setting.padding else 2),
+        unemployment=_mean_unemployment(long_panel if has_rates else panel),
+        in_the_us=np.mean([us_state(name) is not None for name in setting.weights.index]) > 0.8,
+        multiplier=setting.multiplier,
+        notes=tuple(notes),
+    )
+    return _calibrate(episode, options, fit_to, seed)
 
 
 def calibrate_growth(
@@ -101,15 +145,21 @@ def calibrate_growth(
     years: int = 4,
     draws: pd.DataFrame | None = None,
     options: CalibrationOptions | None = None,
+    fit_to: FitTo = "counterfactual",
+    switch: int | None = None,
 ) -> FederationCalibration:
     """Do what `calibrate_federation` does, from plain numbers.
+
+    With no panel, the errors are those of about 50 regions, there is no test by a VAR, and the
+    steady state is the euro area's unless `options` give another.
 
     Parameters
     ----------
     targets, actual
         Without transfers and with them: `n_sd` and `w_sd`, the standard deviations across regions
-        of growth in employment and wages, in percent; and `n_persistence`, the correlation of
-        that growth in employment with its growth to the year before. Without it, rho is held.
+        of growth in employment and wages, in percent; and optionally `n_persistence`, the
+        correlation of that growth in employment with its growth to the year before. `actual` may
+        add `urate_sd`, for growth in the unemployment rate.
     rule
         The elasticities `n` and `w` of net transfers.
     transfers_to_gdp
@@ -120,6 +170,11 @@ def calibrate_growth(
         Further targets, one set to a row, each with its `rule_n` and `rule_w`. They give the bands.
     options
         Parameters to hold, targets to change, and an elasticity from microdata.
+    fit_to
+        "counterfactual", to fit `targets` and predict `actual`; or "actual", for the reverse.
+    switch
+        How many years after the base year the rule ends. By default `targets` describe a union
+        that never had it.
 
     Returns
     -------
@@ -138,35 +193,23 @@ def calibrate_growth(
     >>> calibration.exact
     True
     """
-    options = options or CalibrationOptions()
-    options.refuse_cycle_targets()
     check_count("years", years, 1, MAX_YEARS)
+    if switch is not None:
+        check_count("switch", switch, 1, years)
     check_between("transfers_to_gdp", transfers_to_gdp, 0)
     _check_numbers(targets, actual, rule, draws)
-
-    fitter = _FederationFitter(years, transfers_to_gdp, options)
-    match, effect = fitter.match(targets), None
-    if options.elasticity is not None:
-        before = match.parameters
-        psi_s = match_elasticity(options.elasticity, before.psi_eps, options).psi_s
-        fitter = _FederationFitter(years, transfers_to_gdp, options, psi_s=psi_s)
-        match = fitter.match(targets)
-        effect = compare(before, match.parameters)
-    scheme = fitter.scheme(rule["n"], rule["w"])
-    outcomes = fitter.over_draws(pd.DataFrame() if draws is None else draws)
-    result = FederationCalibration(
-        parameters=match.parameters,
-        targets=match.table(options),
-        validation=_validation(actual, fitter.predict(match, scheme), outcomes),
-        source=f"the federation's growth over {years} year{'s' * (years > 1)} without transfers",
-        elasticity_effect=effect,
-        notes=_notes(match, options),
-        scheme=pd.Series(scheme),
-        draws=outcomes,
+    columns = [*MOMENTS, "rule_n", "rule_w"]
+    episode = _Episode(
+        actual=pd.Series({name: actual.get(name) for name in _USUAL_ERRORS}, dtype=float),
+        counterfactual=pd.Series({name: targets.get(name) for name in MOMENTS}, dtype=float),
+        draws=(pd.DataFrame() if draws is None else draws).reindex(columns=columns).astype(float),
+        rule=(rule["n"], rule["w"]),
+        size=transfers_to_gdp,
+        years=years,
+        scope=f"the federation over {years} year{'s' * (years > 1)}",
+        switch=switch,
     )
-    if not result.exact:
-        warn(result.shortfall)
-    return result
+    return _calibrate(episode, options or CalibrationOptions(), fit_to, seed=0)
 
 
 def _check_numbers(
@@ -174,79 +217,408 @@ def _check_numbers(
 ) -> None:
     for name in ("n", "w"):
         check_between(f"The rule's {name}", rule.get(name), -math.inf)
-        check_between(f"The target {name}_sd", targets.get(f"{name}_sd"), 0)
-        check_between(f"The actual {name}_sd", actual.get(f"{name}_sd"), 0)
-    if pd.notna(persistence := targets.get("n_persistence", math.nan)):
-        check_between("The target n_persistence", persistence, -1, 1 + 1e-9)
+    for kind, moments in (("target", targets), ("actual", actual)):
+        for name in ("n_sd", "w_sd", *(["urate_sd"] if "urate_sd" in moments else [])):
+            check_between(f"The {kind} {name}", moments.get(name), 0)
+        if pd.notna(persistence := moments.get("n_persistence", math.nan)):
+            check_between(f"The {kind} n_persistence", persistence, -1, 1 + 1e-9)
     if draws is not None:
         values = draws.reindex(columns=["n_sd", "w_sd", "rule_n", "rule_w"])
         if values.isna().any(axis=None) or (values[["n_sd", "w_sd"]] <= 0).any(axis=None):
             raise InputError("The draws need a positive n_sd and w_sd, and a rule_n and rule_w.")
 
 
-class _FederationFitter:
-    """Steps 1 to 3 for one steady state."""
+# What the data say
 
-    def __init__(
-        self, years: int, transfers_to_gdp: float, options: CalibrationOptions, **changes: float
-    ) -> None:
-        steady = options.steady_parameters(**changes)
-        self._years, self._matcher = years, GrowthMatcher(steady, years)
-        self._fits_rho = years > 1 and "rho" not in options.hold
-        self._transfers = transfers_to_gdp * solve(1, **steady.to_dict()).steady_state["gdp"]
 
-    def match(self, targets: Numbers) -> Match:
-        persistence = targets.get("n_persistence", math.nan) if self._fits_rho else math.nan
-        return self._matcher.match(targets["n_sd"], targets["w_sd"], persistence)
+@dataclass(frozen=True, eq=False)
+class _Panel:
+    """Growth in n and w (region, year, variable), the weights, and the VAR's first row."""
 
-    def scheme(self, on_n: float, on_w: float) -> dict[str, float]:
-        return {"rule_n": self._transfers * on_n, "rule_w": self._transfers * on_w}
+    paths: Array
+    weights: Array
+    first_row: int
 
-    def predict(self, match: Match, scheme: Mapping[str, float]) -> Array:
-        """Return the moments with the scheme on, or NaN if it leaves no one stable solution."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Episode:
+    """A federation's moments, in percent, and the change of rule that the counterfactual makes.
+
+    Rules are elasticities to n and w, and `size` is transfers over GDP. Years count from the base
+    year; with no `switch`, the new rule has always been there. `bootstrap` resamples `actual`.
+    """
+
+    actual: pd.Series
+    counterfactual: pd.Series
+    draws: pd.DataFrame
+    rule: tuple[float, float]
+    size: float
+    years: int
+    scope: str
+    switch: int | None
+    new_rule: tuple[float, float] = (0.0, 0.0)
+    bootstrap: pd.DataFrame | None = None
+    panel: _Panel | None = None
+    unemployment: float = math.nan
+    in_the_us: bool = False
+    multiplier: float = math.nan
+    notes: tuple[str, ...] = ()
+
+    def targets(
+        self, fit_to: FitTo, names: list[str]
+    ) -> tuple[dict[str, Target], pd.DataFrame | None]:
+        """Return those of the moments that are known, with their errors and their correlation."""
+        values = self.actual if fit_to == "actual" else self.counterfactual
+        names = [name for name in names if pd.notna(values[name])]
+        errors, covariance = pd.Series(_USUAL_ERRORS), None
+        if self.bootstrap is not None:
+            covariance = _transformed(self.bootstrap[names]).cov()
+            if fit_to == "counterfactual" and len(self.draws) > 2:
+                logs = _transformed(self.draws[names])
+                # The posterior's far tail would swamp a plain variance.
+                covariance += logs.clip(logs.quantile(0.025), logs.quantile(0.975), axis=1).cov()
+            errors = pd.Series(np.sqrt(np.diag(covariance)), names).clip(_LEAST_ERROR)
+            covariance /= np.outer(errors, errors)
+        source = "data" if fit_to == "actual" else "counterfactual"
+        found = {name: Target(name, values[name], errors[name], source) for name in names}
+        return found, covariance
+
+
+def _transformed(moments: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: transformed(name, values.to_numpy()) for name, values in moments.items()}
+    )
+
+
+def _across_regions(series: Mapping[str, Array], weights: Array) -> pd.DataFrame:
+    """Return the moments of regions' growth, for each row of weights."""
+    shares = weights / weights.sum(axis=1, keepdims=True)
+
+    def covariance(first: str, second: str) -> Array:
+        x, y = series[first], series[second]
+        return np.asarray(shares @ (x * y) - (shares @ x) * (shares @ y))
+
+    sd = {name: np.sqrt(covariance(name, name)) for name in series}
+    with np.errstate(invalid="ignore"):  # Over one year, nothing has grown a year earlier.
+        persistence = covariance("n", "earlier") / (sd["n"] * sd.pop("earlier"))
+    moments = {f"{name}_sd": values for name, values in sd.items()}
+    return pd.DataFrame(moments | {"n_persistence": persistence}, columns=list(_USUAL_ERRORS))
+
+
+def _unemployment_rates(panel: pd.DataFrame) -> pd.DataFrame:
+    """Return the rates as fractions, by region and year. A file may hold them in percent."""
+    rates = numbers(panel, "unemployment_rate", held_years(panel), allow_gaps=True)
+    cells = rates.to_numpy()
+    in_percent = np.nanmedian(cells) >= 1
+    # No region has a rate of 80%, and few one under 0.3%: those are in the other unit.
+    least, most = (0.3, 80) if in_percent else (0, 0.8)
+    if (wrong := (cells <= least) | (cells >= most)).any():
+        raise InputError(
+            f"{source_of(panel)} has an unemployment_rate of {cells[wrong][0]:g} in "
+            f"{places(rates, wrong)}. Give positive rates, all as fractions or all in percent."
+        )
+    return rates / 100 if in_percent else rates
+
+
+def _mean_unemployment(panel: pd.DataFrame | None) -> float:
+    """Return the mean over years of the union's rate, with regions weighted by population."""
+    if panel is None or not has_column(panel, "unemployment_rate"):
+        return math.nan
+    rates = _unemployment_rates(panel)
+    people = rates.notna().astype(float)
+    if has_column(panel, "population"):
+        people *= numbers(panel, "population", list(rates), allow_gaps=True)
+    return float(((rates * people).sum() / people.sum()).mean())
+
+
+def _unemployment_growth(setting: Setting) -> tuple[Array | None, list[str]]:
+    """Return each region's growth in the unemployment rate, in percent, or why there is none."""
+    if not has_column(setting.panel, "unemployment_rate"):
+        return None, ["The panel has no unemployment_rate."]
+    years = [setting.window.base_year, setting.window.year]
+    ends = _unemployment_rates(setting.panel).loc[setting.weights.index, years]
+    if (gaps := ends.isna().to_numpy()).any():
+        return None, [f"The panel has no unemployment_rate for {places(ends, gaps)}."]
+    growth = 100 * np.diff(np.log(ends.to_numpy()))[:, 0]
+    if np.ptp(growth) < 1e-6:
+        return None, ["The panel's unemployment_rate grows alike in every region."]
+    return growth, []
+
+
+# The model's counterpart
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _GrowthFit(Fit):
+    """The fit to one side of an episode.
+
+    Attributes
+    ----------
+    scale
+        The `employment_scale`, where it is not among the free parameters.
+    scale_in_rule
+        If set, the scale at which the rule is put in the model's units, whatever the estimate.
+        That spares a rough fit from solving the model at every step.
+    solved
+        The economies met so far, which fits with one steady state may share.
+    """
+
+    episode: _Episode
+    fit_to: FitTo
+    scale: float
+    scale_in_rule: float | None = None
+    solved: dict[Parameters, LinearEconomy] = field(default_factory=dict)
+
+    def moments(self, values: Mapping[str, float]) -> dict[str, float]:
+        return self.side(self.fit_to, values)
+
+    def side(self, side: FitTo, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the model's actual moments, or its counterfactual ones."""
+        scale, years = values.get("employment_scale", self.scale), self.episode.years
+        paths = self.paths(side, self.scale_in_rule or scale, (years - 1, years))
+        return paths.moments(**self.shocks(values), scale=scale)
+
+    def paths(self, side: FitTo, scale: float, years: tuple[int, ...]) -> GrowthPaths:
+        if (key := (side, scale, years)) not in self._paths:
+            episode = self.episode
+            after = episode.rule if side == "actual" else episode.new_rule
+            before = after if episode.switch is None else episode.rule
+            economies = [self._economy(rule, scale) for rule in (before, after)]
+            self._paths[key] = GrowthPaths(*economies, episode.switch or 0, years)
+        return self._paths[key]
+
+    @property
+    def fitted_scale(self) -> float:
+        return self.values.get("employment_scale", self.scale)
+
+    def scheme(self, rule: tuple[float, float], scale: float) -> dict[str, float]:
+        """Return a rule's elasticities as the model's `rule_n` and `rule_w`."""
+        transfers = self.episode.size * _steady_gdp(self._autarky)
+        return {"rule_n": transfers * scale * rule[0] + 0.0, "rule_w": transfers * rule[1] + 0.0}
+
+    @property
+    def rule_studied(self) -> dict[str, float]:
+        """The rule in force as a scheme, or in a union that has none, the new rule."""
+        episode = self.episode
+        return self.scheme(
+            episode.rule if any(episode.rule) else episode.new_rule, self.fitted_scale
+        )
+
+    def effect(self) -> dict[str, float]:
+        """Return what the change of rule does, or NaN if either rule leaves no one solution."""
         with contextlib.suppress(NoSolutionError):
-            return growth_moments(match.parameters.replace(**scheme), self._years)
-        return np.full(len(MOMENTS), np.nan)
+            sides = [self.side(side, self.values) for side in ("actual", "counterfactual")]
+            return validation.change(*sides)
+        return dict.fromkeys(MOMENTS, math.nan)
 
-    def over_draws(self, draws: pd.DataFrame) -> pd.DataFrame:
-        rows = []
-        for draw in track(draws.to_dict("records"), "Calibrating to each draw"):
-            match = self.match(draw)
-            predicted = self.predict(match, self.scheme(draw["rule_n"], draw["rule_w"]))
-            outcome = "unstable" if math.isnan(predicted[0]) else "fitted"
-            fitted = match.parameters
-            found = (fitted.sigma, fitted.gamma_w, fitted.rho, *predicted)
-            rows.append((outcome if match.exact else "unattainable", *found))
-        return pd.DataFrame(rows, columns=["outcome", "sigma", "gamma_w", "rho", *MOMENTS])
+    @cached_property
+    def _autarky(self) -> Parameters:
+        return self.steady.parameters(self.fixed[0])
 
+    @cached_property
+    def _paths(self) -> dict[tuple[FitTo, float, tuple[int, ...]], GrowthPaths]:
+        return {}
 
-def _validation(actual: Numbers, predicted: Array, outcomes: pd.DataFrame) -> pd.DataFrame:
-    data = [actual.get(name, math.nan) for name in MOMENTS]
-    table = pd.DataFrame({"data": data, "model": predicted}, pd.Index(MOMENTS, name="moment"))
-    fitted = outcomes.loc[outcomes["outcome"] == "fitted", list(MOMENTS)].astype(float)
-    for name, share in (("median", 0.5), ("low", 0.05), ("high", 0.95)):
-        table[name] = fitted.quantile(share) if len(fitted) >= MIN_FITTED else math.nan
-    outside = ~table["data"].between(table["low"], table["high"])
-    table["rejected"] = outside.astype("boolean").where(table["low"].notna())
-    return table.dropna(subset="data")
+    def _economy(self, rule: tuple[float, float], scale: float) -> LinearEconomy:
+        parameters = self._autarky.replace(**self.scheme(rule, scale))
+        if parameters not in self.solved:
+            self.solved[parameters] = GrowthPaths.pair(parameters)
+        return self.solved[parameters]
 
 
-def _notes(match: Match, options: CalibrationOptions) -> tuple[str, ...]:
-    given = [name for name in STEADY_TARGETS if name in options.targets]
-    steady = (
-        f"You set the steady state's {list_some(given)}. Any other target is the euro area's."
-        if given
-        else "The steady state is the euro area's, not this federation's. For the US we have found "
-        "no targets with which the model solves."
+@lru_cache(16)
+def _steady_gdp(parameters: Parameters) -> float:
+    return float(member_state().steady_state(**parameters.to_dict())["gdp"])
+
+
+def _both_ways(episode: _Episode, options: CalibrationOptions) -> dict[FitTo, _GrowthFit]:
+    """Return the fits that exist. The first sets the scale of employment for the second."""
+    assumed = UNITED_STATES if episode.in_the_us else EURO_AREA
+    steady = SteadyState.of(options, assumed, episode.unemployment)
+    scale = options.targets.get("employment_scale", US_EMPLOYMENT_SCALE)
+    names = list(MOMENTS if episode.years > 1 else MOMENTS[:2])
+    fits: dict[FitTo, _GrowthFit] = {}
+    # If the rule in force leaves no solution, a union that never had it can still be fitted.
+    attempts: list[tuple[FitTo, _Episode]] = [
+        ("actual", episode),
+        ("counterfactual", episode),
+        ("counterfactual", replace(episode, switch=None)),
+    ]
+    for side, case in attempts:
+        if side in fits:
+            break
+        targets, correlation = case.targets(side, names + ["urate_sd"] * (side == "actual"))
+        free = shock_parameters(steady.base, _PRODUCTIVITY_TO_WAGE * targets["w_sd"].value)
+        if "urate_sd" in targets and "employment_scale" not in options.targets:
+            free["employment_scale"] = Free(scale, *_SCALE_BOUNDS)
+        fit = _GrowthFit(
+            steady=steady,
+            targets=targets,
+            free=free,
+            correlation=correlation,
+            episode=case,
+            fit_to=side,
+            scale=scale,
+        )
+        try:
+            scale, fits[side] = fit.fitted_scale, fit
+        except NoSolutionError:
+            if not fits and case is attempts[-1][1]:
+                raise
+    return fits
+
+
+def _calibrate(
+    episode: _Episode, options: CalibrationOptions, fit_to: FitTo, seed: int
+) -> FederationCalibration:
+    if fit_to not in ("actual", "counterfactual"):
+        raise unknown_name("choice for fit_to", fit_to, ("actual", "counterfactual"))
+    options.refuse_cycle_targets()
+    with step("Calibrating the reinsurance model"):
+        fits = _both_ways(episode, options)
+        results = {side: _tested(fit, options, seed) for side, fit in fits.items()}
+    if fit_to not in results:
+        fit_to = next(iter(results))
+        warn(
+            "With one of the two rules the model has no unique stable solution, so it is fitted "
+            f"to the {'actual data' if fit_to == 'actual' else 'counterfactual'} alone."
+        )
+    result, effect = results.pop(fit_to), None
+    if options.elasticity is not None:
+        with contextlib.suppress(NoSolutionError, KeyError):
+            before = _both_ways(episode, replace(options, elasticity=None))[fit_to]
+            effect = elasticity_effect(before.parameters, result.parameters)
+    if not result.exact:
+        warn(result.shortfall)
+    return replace(result, elasticity_effect=effect, reverse=next(iter(results.values()), None))
+
+
+def _tested(fit: _GrowthFit, options: CalibrationOptions, seed: int) -> FederationCalibration:
+    episode, forward = fit.episode, fit.fit_to == "actual"
+    refits = _refits(fit, generator(seed, 1))
+    effects = refits[[f"{name}_effect" for name in MOMENTS]].set_axis(list(MOMENTS), axis=1)
+    tests = [
+        validation.same_experiment(
+            episode.actual,
+            episode.counterfactual,
+            episode.draws,
+            fit.effect(),
+            effects,
+            predict_actual=not forward,
+        )
+    ]
+    if (panel := episode.panel) and episode.switch is not None:
+        years, scale = tuple(range(panel.paths.shape[1])), fit.fitted_scale
+        model = fit.paths("actual", scale, years).loadings(**fit.shocks(fit.values), scale=scale)
+        tests.append(
+            validation.same_var(
+                panel.paths,
+                model[:, :2],
+                panel.weights,
+                first_row=panel.first_row,
+                year=episode.years,
+                random=generator(seed, 2),
+            )
+        )
+    has_rule, ends = any(episode.rule), not any(episode.new_rule)
+    state = "under the new rule" if not ends else "without transfers"
+    if forward:
+        state = "with its rule on" if has_rule else "which has no rule"
+    return FederationCalibration(
+        parameters=fit.parameters,
+        targets=fit.target_table(),
+        validation=pd.concat(tests),
+        source=f"{episode.scope}, {state}",
+        elasticity_effect=None,
+        notes=_notes(fit, options),
+        estimates=fit.estimate_table(),
+        _fit=fit,
+        scheme=pd.Series(fit.rule_studied),
+        draws=refits,
+        fit_to=fit.fit_to,
+        employment_scale=fit.fitted_scale,
+        ratios=_ratios(fit, effects),
+        experiment="ending the rule" if ends else "changing the rule" if has_rule else "the rule",
     )
-    held = ["Persistence is not targeted, and rho is held."]
-    return (
-        steady,
-        "Transfers in this model cut a production tax, so they act at the margin. Those of the "
-        "VAR are lump-sum.",
-        "The model has no assets, so the rule's response to assets drops out.",
-        "Two values of wage rigidity (gamma_w) can fit. We take the lower positive one.",
-        "The model compares a rule that was always there with one that never was. The VAR ends "
-        "the rule in the switch year.",
-        *(held if "n_persistence" not in match.targets else []),
+
+
+def _refits(fit: _GrowthFit, random: np.random.Generator) -> pd.DataFrame:
+    """Fit again to resampled moments, each time with a draw of the rule."""
+    episode, rows = fit.episode, []
+    draws = episode.draws.sample(min(len(episode.draws), MAX_DRAWS), random_state=random)
+    for draw in track(draws.to_dict("records"), "Fitting resampled moments"):
+        targets = fit.resampled(random)
+        if fit.fit_to == "counterfactual":
+            known = {name: draw[name] for name in targets if pd.notna(draw[name])}
+            targets |= {name: replace(targets[name], value=x) for name, x in known.items()}
+        scale = fit.fitted_scale
+        if "employment_scale" in fit.free:
+            moved = {name: targets[name].value / fit.targets[name].value for name in targets}
+            scale = float(np.clip(scale * moved["n_sd"] / moved["urate_sd"], *_SCALE_BOUNDS))
+        case = replace(episode, rule=(draw["rule_n"], draw["rule_w"]))
+        again = replace(fit.again(targets), episode=case, scale_in_rule=scale)
+        row: dict[str, object] = {"outcome": "unstable"}
+        with contextlib.suppress(NoSolutionError):
+            row |= again.shocks(again.values) | {"rho": fit.steady.base.rho}
+            row |= {f"{name}_effect": value for name, value in again.effect().items()}
+            other: FitTo = "counterfactual" if fit.fit_to == "actual" else "actual"
+            row |= again.side(other, again.values) | again.rule_studied
+            row["outcome"] = "unattainable" if again.distance.bounds_met else "fitted"
+        rows.append(row)
+    figures = ["sigma", "gamma_w", "rho", *MOMENTS, "rule_n", "rule_w"]
+    figures += [f"{name}_effect" for name in MOMENTS]
+    table = pd.DataFrame(rows, columns=["outcome", *figures])
+    return table.astype(dict.fromkeys(figures, float))
+
+
+def _ratios(fit: _GrowthFit, effects: pd.DataFrame) -> pd.DataFrame:
+    """Return the counterfactual's dispersions over the actual ones, in the model and the data."""
+    episode, effect, rows = fit.episode, fit.effect(), {}
+    for name in MOMENTS[:2]:
+        actual = episode.actual[name]
+        for source, centre, draws in (
+            ("model", math.exp(effect[name]), np.exp(effects[name]).dropna()),
+            ("data", episode.counterfactual[name] / actual, episode.draws[name] / actual),
+        ):
+            enough = len(draws) >= validation.MIN_FITTED
+            rows[name, source] = [centre, *(draws.quantile([0.05, 0.95]) if enough else ())]
+    table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows))
+    table = table.reindex(columns=range(3)).set_axis(["ratio", "low", "high"], axis=1)
+    return table.rename_axis(["moment", "source"])
+
+
+def _notes(fit: _GrowthFit, options: CalibrationOptions) -> tuple[str, ...]:
+    episode = fit.episode
+    notes = [*fit.notes(), *fit.steady.notes("the US" if episode.in_the_us else "the euro area")]
+    if "employment_scale" not in options.targets and math.isnan(episode.actual["urate_sd"]):
+        link = (
+            "We assume the US's link between unemployment and employment: the measured rate of "
+            f"employment moves {US_EMPLOYMENT_SCALE} times as much as the model's. Give your own "
+            "with --target employment_scale=VALUE."
+        )
+        notes.append(" ".join([*episode.notes, link]))
+    notes.append(
+        "The model has no assets, so the rule's response to assets drops out. Its transfers cut a "
+        "production tax, so they act at the margin, while those of the VAR are lump-sum."
     )
+    if not any(episode.rule):
+        notes.append(
+            "No rule is in force, so the transfer rule here is the new one, with elasticities of "
+            f"{episode.new_rule[0]:.2g} to employment and {episode.new_rule[1]:.2g} to wages."
+        )
+    if not math.isnan(episode.multiplier):
+        notes.append(
+            f"A lasting transfer of 1 raises labour income by {_multiplier(fit.parameters):.2f} in "
+            f"the model's steady state. The counterfactual assumes {episode.multiplier:g}, "
+            "which --multiplier sets."
+        )
+    if episode.switch is None:
+        notes.append("The model compares a rule that was always there with one that never was.")
+    return tuple(notes)
+
+
+def _multiplier(parameters: Parameters, transfer: float = 1e-6) -> float:
+    both = [
+        member_state().steady_state(**parameters.to_dict() | {"tau_F": x}) for x in (-transfer, 0)
+    ]
+    return float((both[0]["e"] * both[0]["w"] - both[1]["e"] * both[1]["w"]) / transfer)

@@ -1,236 +1,219 @@
-"""The reinsurance model's moments at first order, and the wage rigidity that matches them.
+"""The reinsurance model's moments at first order, measured as the data's are.
 
-Neither sigma nor gamma_w moves the steady state. At first order sigma only scales every path, and
-gamma_w enters only beside productivity, so every path is a straight-line function of it. Variances
-are therefore quadratics in gamma_w, and a ratio of two of them is matched in closed form.
-
-For a federation we match what its study measures, since a VAR with roots near one says little about
-stationary moments: the dispersion of growth in annual employment (n) and wages (w) from the base
-year, and the correlation of n with n a year earlier. In autarky that persistence depends on rho
-alone, the ratio of the dispersions then on gamma_w alone, and their size on sigma. So the three are
-found one after another.
+Business cycles are quarterly averages, less a trend, in a short sample. A federation's moments are
+those of growth in annual averages since a base year, perhaps with a change of rule on the way.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import Polynomial
-from scipy.linalg import solve_discrete_lyapunov
-from scipy.optimize import brentq
+from scipy.linalg import toeplitz
 
-from empirics.calibration.options import CalibrationOptions
+from empirics.moments.model import cycle_matrix
+from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
-from structural.reinsurance import Parameters, duration_elasticity, solve
+from structural.reinsurance import Parameters
+from structural.reinsurance.equations import member_state
 
 MOMENTS = ("n_sd", "w_sd", "n_persistence")
+COUNTERPARTS = {"y": "gdp", "c": "c", "lprod": "lprod", "e": "e", "urate": "urate", "w": "w"}
 
-_VARIABLES = ("e", "w")
-# Below this range persistence hardly moves, and the shocks that fit become absurdly large.
-_RHO_RANGE = (0.8, 0.999)
-_MAX_RIGIDITY = 200.0
-_NEGLIGIBLE = 1e-5
-_TOLERANCE = 1e-6
+_GROWTH_VARIABLES = ("e", "w", "urate")
+_RIGID = 10.0  # Any gamma_w but zero would serve.
+_LONGEST_SAMPLE = 400  # Quarters. Beyond it, errors and biases are scaled.
 
 
 @dataclass(frozen=True, eq=False)
 class LinearEconomy:
-    """The first-order solution for a monthly shock of size one. Productivity is the first state.
+    """The first-order solution for a monthly shock of size one.
 
     `observation` gives some variables as 100 times their log deviations.
     """
 
     transition: Array
+    impact: Array
     observation: Array
 
     @classmethod
     def of(cls, parameters: Parameters, variables: Sequence[str]) -> LinearEconomy:
-        """Solve the model, and keep these variables."""
-        solution = solve(1, **parameters.to_dict()).perturbation
-        space, steady = solution.state_space, solution.steady_state
-        rows = [steady.index.get_loc(name) for name in variables]
-        logs = space.observation.to_numpy()[rows] / steady.to_numpy()[rows, None]
-        return cls(space.transition.to_numpy(), 100 * logs)
+        """Solve the model, whose `u_ref` is its steady state, and keep these variables."""
+        solution = member_state().solve(1, **parameters.to_dict())
+        transition, slopes, steady = solution._linear_arrays([*variables, "u"])
+        if abs(steady[-1] - parameters.u_ref) > 1e-5:
+            raise NoSolutionError(
+                "With these targets the model has a second steady state, and the solver settles "
+                "there. Move job_finding_rate or the policies nearer to their defaults."
+            )
+        logs = slopes[:-1] / steady[:-1, None]
+        return cls(transition, np.eye(len(transition))[0], 100 * logs)
 
-    def with_productivity_root(self, rho: float) -> LinearEconomy:
-        """Change the persistence of productivity, and leave the responses to it as they are."""
-        transition = self.transition.copy()
-        transition[0, 0] = rho
-        return replace(self, transition=transition)
+    @cached_property
+    def variance(self) -> Array:
+        """The states' stationary covariance."""
+        size, shock = len(self.impact), np.outer(self.impact, self.impact)
+        lasting = np.eye(size**2) - np.kron(self.transition, self.transition)
+        return np.linalg.solve(lasting, shock.ravel()).reshape(size, size)
 
-    def autocovariances(self, months: int, lags: int) -> Array:
-        """Return the variables' autocovariances (lag, variable) as averages over `months`."""
-        size = len(self.transition)
-        powers = np.stack([np.eye(size), self.transition])
-        while len(powers) < months * (lags + 1):
+    def quarterly_covariances(self, lags: int) -> Array:
+        """Return the covariances (lag, later variable, earlier variable) of quarterly averages."""
+        monthly = self.observation @ self._powers(3 * lags + 3) @ self.variance @ self.observation.T
+        both_ways = np.concatenate([monthly[2:0:-1].transpose(0, 2, 1), monthly])
+        return np.tensordot(
+            both_ways[3 * np.arange(lags + 1)[:, None] + np.arange(5)], [1, 2, 3, 2, 1], (1, 0)
+        ) / np.float64(9)
+
+    @cached_property
+    def annual(self) -> tuple[Array, Array]:
+        """Next January's states, and the year's averages, from January's and the 12 shocks."""
+        powers = self._powers(13)[:13]
+        responses = (powers[:12] @ self.impact)[::-1]
+        summed = np.vstack([np.cumsum(responses[::-1], axis=0)[-2::-1], 0 * self.impact])
+        averages = np.hstack([powers[:12].sum(axis=0), summed.T]) / 12
+        return np.hstack([powers[12], responses.T]), self.observation @ averages
+
+    def _powers(self, count: int) -> Array:
+        powers = np.stack([np.eye(len(self.transition)), self.transition])
+        while len(powers) < count:
             powers = np.concatenate([powers, powers @ (powers[-1] @ self.transition)])
-        variance = solve_discrete_lyapunov(self.transition, np.diag(np.eye(size)[0]))
-        monthly = np.einsum("vi,kij,vj->kv", self.observation, powers, self.observation @ variance)
-        apart = np.arange(1 - months, months)
-        pairs = months - np.abs(apart)
-        return pairs @ monthly[np.abs(months * np.arange(lags + 1)[:, None] + apart)] / months**2
+        return powers[:count]
 
 
-@dataclass(frozen=True, eq=False)
-class RigidityCurve:
-    """The variances of some variables as quadratics in gamma_w, for a shock of size one."""
+# Business cycles in a short sample
 
-    variances: Sequence[Polynomial]
 
-    @classmethod
-    def of(
-        cls,
-        parameters: Parameters,
-        variables: Sequence[str],
-        variances: Callable[[LinearEconomy], Array],
-    ) -> RigidityCurve:
-        """Trace the curve from two solutions. `variances` says what is measured."""
-        reach = 10.0
-        at_zero, at_reach = (
-            LinearEconomy.of(parameters.replace(gamma_w=rigidity), variables)
-            for rigidity in (0.0, reach)
+def expected_variance(autocovariances: Array, quarters: int, detrend: str, name: str) -> float:
+    """Return the mean of the sample variance of a detrended series with these autocovariances.
+
+    They run to `longest_lag(quarters)`.
+    """
+    length = longest_lag(quarters) + 1
+    expected = _lag_weights(length, detrend, name) @ autocovariances[:length]
+    if detrend == "linear":  # The other filters remove as much from a sample of any length.
+        expected += (autocovariances[0] - expected) * (1 - length / quarters)
+    return float(expected)
+
+
+def longest_lag(quarters: int) -> int:
+    """Return how many lags `expected_variance` needs."""
+    return min(quarters, _LONGEST_SAMPLE) - 1
+
+
+def sampling_errors(quarters: Mapping[str, int], detrend: str) -> tuple[pd.Series, pd.DataFrame]:
+    """Return the standard errors of the logs of sample standard deviations, and their correlation.
+
+    With G the default model's autocovariances, and M the filter, a sample's sum of squares has
+    mean tr(B) and variance 2 tr(BB), where B = M G M'. The correlation is for the shortest sample.
+    """
+    names = list(quarters)
+    alone = [_log_sd_covariance((name,), quarters[name], detrend).item() for name in names]
+    joint = _log_sd_covariance(tuple(names), min(quarters.values()), detrend)
+    scale = np.sqrt(np.diag(joint))
+    return pd.Series(np.sqrt(alone), names), pd.DataFrame(
+        joint / np.outer(scale, scale), names, names
+    )
+
+
+@lru_cache(64)
+def _log_sd_covariance(names: tuple[str, ...], quarters: int, detrend: str) -> Array:
+    length = longest_lag(quarters) + 1
+    lagged = _default_covariances(names, length)
+    filters = [_filter(length, detrend, name) for name in names]
+    blocks = np.array(
+        [
+            [
+                left @ toeplitz(lagged[:, i, j], lagged[:, j, i]) @ right.T
+                for j, right in enumerate(filters)
+            ]
+            for i, left in enumerate(filters)
+        ]
+    )
+    means = np.einsum("iitt->i", blocks)
+    return np.asarray((blocks**2).sum(axis=(2, 3)) / 2 / np.outer(means, means) * length / quarters)
+
+
+def _default_covariances(names: Sequence[str], length: int) -> Array:
+    economy = LinearEconomy.of(Parameters(), [COUNTERPARTS[name] for name in names])
+    return economy.quarterly_covariances(length - 1)
+
+
+def _filter(length: int, detrend: str, name: str) -> Array:
+    return cycle_matrix(detrend, name, _default_covariances([name], length)[:, 0, 0])
+
+
+@lru_cache(64)
+def _lag_weights(length: int, detrend: str, name: str) -> Array:
+    matrix = _filter(length, detrend, name)
+    apart = np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+    return np.bincount(apart.ravel(), (matrix.T @ matrix).ravel()) / (len(matrix) - 1)
+
+
+# Growth since a base year
+
+
+class GrowthPaths:
+    """Growth in employment, the wage and the unemployment rate, for any sigma and gamma_w.
+
+    Neither moves the steady state. At first order sigma only scales a path, and gamma_w enters
+    only beside productivity, so a path is a straight-line function of it. Two economies that meet
+    the same shocks therefore give all the others.
+
+    Parameters
+    ----------
+    before, after
+        From `pair`: the economy until the year `switch`, and from that year on.
+    years
+        Those to keep, counted from the base year.
+    """
+
+    def __init__(
+        self, before: LinearEconomy, after: LinearEconomy, switch: int, years: Sequence[int]
+    ) -> None:
+        variances, axes = np.linalg.eigh(before.variance)
+        states, last = axes * np.sqrt(variances.clip(0)), max(years)
+        levels = np.zeros((last + 1, len(before.observation), len(states) + 12 * (last + 1)))
+        for year in range(last + 1):
+            onward, averages = (before if year < switch else after).annual
+            size = len(states)
+            so_far = np.hstack([averages[:, :size] @ states, averages[:, size:]])
+            levels[year, :, : so_far.shape[1]] = so_far
+            states = np.hstack([onward[:, :size] @ states, onward[:, size:]])
+        self._flexible, rigid = np.split(levels[list(years)] - levels[0], 2, axis=1)
+        self._slope = (rigid - self._flexible) / _RIGID
+
+    @staticmethod
+    def pair(parameters: Parameters) -> LinearEconomy:
+        """Set the economy with a flexible wage beside that with a rigid one."""
+        both = [
+            LinearEconomy.of(parameters.replace(gamma_w=gamma_w), _GROWTH_VARIABLES)
+            for gamma_w in (0.0, _RIGID)
+        ]
+        return LinearEconomy(
+            _side_by_side(both[0].transition, both[1].transition),
+            np.concatenate([economy.impact for economy in both]),
+            _side_by_side(both[0].observation, both[1].observation),
         )
-        between = LinearEconomy(
-            (at_zero.transition + at_reach.transition) / 2,
-            (at_zero.observation + at_reach.observation) / 2,
-        )
-        values = [variances(economy) for economy in (at_zero, between, at_reach)]
-        powers = np.vander([0, reach / 2, reach], increasing=True)
-        return cls([Polynomial(column) for column in np.linalg.solve(powers, values).T])
 
-    def sd(self, gamma_w: float) -> Array:
-        """Return each variable's standard deviation."""
-        return np.sqrt([max(variance(gamma_w), 0.0) for variance in self.variances])
+    def loadings(self, sigma: float, gamma_w: float, scale: float) -> Array:
+        """Return growth (year, variable, shock) in percent, for independent standard normals.
 
-    def match_ratio(self, ratio: float) -> float:
-        """Return the lowest gamma_w, from zero up, at which sd[1] / sd[0] is `ratio`.
-
-        Where there is none, return the gamma_w that comes closest.
+        Measured employment moves `scale` times as much as the model's.
         """
-        bottom, top = self.variances[:2]
-        if exact := _admissible_roots(top - ratio**2 * bottom):
-            return min(exact)
-        return min(self._turning_points(), key=lambda rigidity: abs(self._ratio(rigidity) - ratio))
+        return sigma * (self._flexible + gamma_w * self._slope) * [[scale], [1], [1]]
 
-    def attainable_ratios(self) -> tuple[float, float]:
-        """Return the least and the greatest sd[1] / sd[0]."""
-        ratios = [self._ratio(rigidity) for rigidity in self._turning_points()]
-        return min(ratios), max(ratios)
-
-    def _ratio(self, gamma_w: float) -> float:
-        bottom, top = self.sd(gamma_w)[:2]
-        return float(top / bottom) if bottom > _NEGLIGIBLE * top else np.inf
-
-    def _turning_points(self) -> list[float]:
-        bottom, top = self.variances[:2]
-        slope = (top.deriv() * bottom - top * bottom.deriv()).cutdeg(2)  # The cubic terms cancel.
-        return [0.0, *_admissible_roots(slope), _MAX_RIGIDITY]
+    def moments(self, sigma: float, gamma_w: float, scale: float) -> dict[str, float]:
+        """Return `MOMENTS` and `urate_sd` for the last year kept, after the one before it."""
+        earlier, last = self.loadings(sigma, gamma_w, scale)[-2:]
+        n_sd, w_sd, urate_sd = np.linalg.norm(last, axis=1).tolist()
+        size = n_sd * float(np.linalg.norm(earlier[0]))
+        persistence = float(last[0] @ earlier[0]) / size if size else math.nan
+        return {"n_sd": n_sd, "w_sd": w_sd, "n_persistence": persistence, "urate_sd": urate_sd}
 
 
-def _admissible_roots(polynomial: Polynomial) -> list[float]:
-    real = (float(root.real) for root in polynomial.roots() if not root.imag)
-    return [root for root in real if 0 <= root <= _MAX_RIGIDITY]
-
-
-class Target(NamedTuple):
-    """A target, the model's value, and the range that the model can attain if that is limited."""
-
-    target: float
-    model: float
-    low: float = math.nan
-    high: float = math.nan
-
-    @property
-    def met(self) -> bool:
-        """Whether the model hits the target."""
-        return math.isclose(self.model, self.target, rel_tol=_TOLERANCE)
-
-
-@dataclass(frozen=True)
-class Match:
-    """Parameters, and the targets for the model's fluctuations that they were chosen to meet."""
-
-    parameters: Parameters
-    targets: Mapping[str, Target]
-
-    @property
-    def exact(self) -> bool:
-        """Whether every target is met."""
-        return all(target.met for target in self.targets.values())
-
-    def table(self, options: CalibrationOptions) -> pd.DataFrame:
-        """Return a row for each target, those of the steady state included."""
-        steady = solve(1, **self.parameters.to_dict()).steady_state
-        reached = {
-            "unemployment_rate": steady["urate"],
-            "job_finding_rate": steady["s"] * steady["f"],
-            "job_filling_rate": steady["f"] / steady["theta"],
-            "gdp_share": steady["lprod"],  # Output for each worker is one.
-        }
-        rows = dict(self.targets)
-        if options.elasticity is not None:
-            elasticity = duration_elasticity(self.parameters)
-            rows["duration_elasticity"] = Target(abs(options.elasticity), elasticity)
-        for name, target in vars(options.steady_targets()).items():
-            rows[name] = Target(target, reached[name])
-        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="moment"))
-        return table.assign(met=[target.met for target in rows.values()])
-
-
-def growth_moments(parameters: Parameters, years: int) -> Array:
-    """Return the model's `MOMENTS` for growth over this many years."""
-    variances = _growth_variances(LinearEconomy.of(parameters, _VARIABLES), years)
-    return np.append(parameters.sigma * np.sqrt(variances[-1]), _persistence(variances))
-
-
-class GrowthMatcher:
-    """Fits sigma, gamma_w and rho of one steady state to any number of targets."""
-
-    def __init__(self, steady: Parameters, years: int) -> None:
-        self._steady, self._years = steady, years
-        self._economy = LinearEconomy.of(steady, _VARIABLES)
-        self._persistence_range = [self._persistence_at(rho) for rho in _RHO_RANGE]
-
-    def match(self, n_sd: float, w_sd: float, n_persistence: float) -> Match:
-        """Meet the targets, or come as close as the model can. Without persistence, hold rho."""
-        parameters, persistence = self._steady, {}
-        if not math.isnan(n_persistence):
-            least, most = self._persistence_range
-            reached = min(max(n_persistence, least), most)
-            rho = brentq(lambda rho: self._persistence_at(rho) - reached, *_RHO_RANGE, xtol=1e-10)
-            parameters = parameters.replace(rho=rho)
-            persistence["n_persistence"] = Target(n_persistence, reached, least, most)
-        curve = RigidityCurve.of(
-            parameters, _VARIABLES, lambda economy: _growth_variances(economy, self._years)[-1]
-        )
-        gamma_w = curve.match_ratio(w_sd / n_sd)
-        unit_n, unit_w = curve.sd(gamma_w)
-        sigma, (low, high) = n_sd / unit_n, curve.attainable_ratios()
-        targets = {
-            "n_sd": Target(n_sd, sigma * unit_n),
-            "w_sd": Target(w_sd, sigma * unit_w, n_sd * low, n_sd * high),
-            **persistence,
-        }
-        return Match(parameters.replace(gamma_w=gamma_w, sigma=sigma), targets)
-
-    def _persistence_at(self, rho: float) -> float:
-        economy = self._economy.with_productivity_root(rho)
-        return _persistence(_growth_variances(economy, self._years))
-
-
-def _growth_variances(economy: LinearEconomy, years: int) -> Array:
-    """Return the variances (span, variable) of growth over 0, 1, ..., `years` years."""
-    covariances = economy.autocovariances(12, years)
-    return 2 * (covariances[0] - covariances)
-
-
-def _persistence(variances: Array) -> float:
-    if len(variances) <= 2:  # A year before the first, nothing has grown yet.
-        return math.nan
-    one_year, earlier, whole = variances[[1, -2, -1], 0]
-    return float((whole + earlier - one_year) / (2 * math.sqrt(whole * earlier)))
+def _side_by_side(first: Array, second: Array) -> Array:
+    return np.vstack([np.hstack([first, 0 * first]), np.hstack([0 * second, second])])

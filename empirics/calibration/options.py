@@ -1,18 +1,10 @@
-"""What a user may choose in a calibration: parameters to hold, targets, and micro evidence.
-
-The micro evidence is the elasticity of a spell's length to benefits, which is the target for psi_s.
-With the steady state kept on its targets, the elasticity is hump-shaped in psi_s. We stay on the
-rising side, where the default lies, and hold psi_eps.
-"""
+"""What a user may choose in a calibration: parameters to hold, targets, and micro evidence."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-
-import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
 
 from empirics.micro.hazard_result import read_hazard_json
 from fiscalunion.errors import (
@@ -28,19 +20,15 @@ from structural.reinsurance import (
     SteadyStateTargets,
     duration_elasticity,
     match_steady_state,
-    solve,
 )
 
-_SETTABLE = ("beta", "gamma", "eta", "delta", "psi_s", "psi_eps", "rho")
+_SETTABLE = ("beta", "gamma", "eta", "delta", "psi_s", "psi_eps", "rho", "b_follows_wage")
 STEADY_TARGETS = tuple(asdict(SteadyStateTargets()))
-CYCLE_TARGETS = ("lprod_sd", "urate_sd", "separation_to_finding")
+POLICY_TARGETS = {"replacement_rate": (0, 1), "layoff_tax": (-100, 100), "hiring_subsidy": (-10, 1)}
+CYCLE_TARGETS = ("y_sd", "lprod_sd", "e_sd", "urate_sd", "w_sd", "separation_to_finding")
+_FEDERATION_TARGETS = (*STEADY_TARGETS, *POLICY_TARGETS, "employment_scale")
 
 _LEAST_ELASTICITY = 1e-3
-# Below this, nearly all the unemployed search, and the steady state is ill-conditioned.
-_MIN_PSI_S = 0.003
-_MAX_PSI_S = 2.0
-_STRIDE = 1.3
-_MOVED = ("psi_s", "b", "tau_xi", "tau_v", "h", "kappa", "chi", "mu", "gamma_w", "sigma", "rho")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,20 +38,28 @@ class CalibrationOptions:
     Attributes
     ----------
     hold
-        Values for any of beta, gamma, eta, delta, psi_s, psi_eps and rho. A parameter that is
-        held is not fitted, and the target that would have set it is dropped.
+        Values for any of beta, gamma, eta, delta, rho, b_follows_wage, psi_s and psi_eps. The
+        last two are otherwise set by the elasticity and by the share who search.
     targets
-        Values for any of the steady state's `unemployment_rate`, `job_finding_rate`,
-        `job_filling_rate` and `gdp_share`; the euro area's by default. A calibration to business
-        cycles also takes `lprod_sd`, `urate_sd` and `separation_to_finding`.
+        Values in place of the data's, or of what would be assumed. For the steady state:
+        `unemployment_rate`, `job_finding_rate`, `job_filling_rate` and `gdp_share`. Observed
+        policies, in place of the planner's: `replacement_rate`, `layoff_tax` in months of the
+        wage, and `hiring_subsidy` as a share of the cost. For business cycles: `y_sd`,
+        `lprod_sd`, `e_sd`, `urate_sd`, `w_sd` and `separation_to_finding`. For a federation:
+        `employment_scale`, the percent by which measured employment moves for each percent of
+        the model's.
     elasticity
-        The elasticity of a spell's length to benefits, as the target for psi_s. That of the
-        hazard is its negative, so the sign is ignored.
+        The elasticity of a spell's length to benefits. That of the hazard is its negative, so
+        the sign is ignored.
+    small_sample
+        For business cycles: compare the data with what the model would show in a sample as short,
+        after the same detrending, and not with its population moments.
     """
 
     hold: Mapping[str, float] = field(default_factory=dict)
     targets: Mapping[str, float] = field(default_factory=dict)
     elasticity: float | None = None
+    small_sample: bool = False
 
     def __post_init__(self) -> None:
         Parameters().replace(**self.hold)
@@ -73,10 +69,10 @@ class CalibrationOptions:
                 f"{list_some(_SETTABLE, 10)}; change others in the file that it writes."
             )
         for name, value in self.targets.items():
-            if name not in (*STEADY_TARGETS, *CYCLE_TARGETS):
-                raise unknown_name("target", name, (*STEADY_TARGETS, *CYCLE_TARGETS))
-            if name in CYCLE_TARGETS:
-                check_between(name, value, 0, 1000)
+            if name not in (*_FEDERATION_TARGETS, *CYCLE_TARGETS):
+                raise unknown_name("target", name, (*_FEDERATION_TARGETS, *CYCLE_TARGETS))
+            if name not in STEADY_TARGETS:
+                check_between(name, value, *POLICY_TARGETS.get(name, (0, 1000)))
         self.steady_targets()
         if self.elasticity is not None:
             check_between("The elasticity", self.elasticity, -1000, 1000)
@@ -87,16 +83,21 @@ class CalibrationOptions:
         """Refuse the targets that a federation's calibration has no use for."""
         if foreign := [name for name in self.targets if name in CYCLE_TARGETS]:
             raise InputError(
-                f"A federation has no target {foreign[0]}. It takes {list_some(STEADY_TARGETS)}."
+                f"A federation has no target {foreign[0]}. It takes "
+                f"{list_some(_FEDERATION_TARGETS, 10)}."
             )
+        if self.small_sample:
+            raise InputError("--small-sample applies to business cycles only. Leave it out.")
 
     def steady_targets(self) -> SteadyStateTargets:
-        """Return the targets of the steady state."""
+        """Return the targets of the steady state: those given, and otherwise the euro area's."""
         given = {name: self.targets[name] for name in STEADY_TARGETS if name in self.targets}
         return SteadyStateTargets(**given)
 
     def steady_parameters(self, **changes: float) -> Parameters:
         """Return the held parameters with these changes, and the steady state on its targets.
+
+        This is `match_steady_state`, which takes psi_s and psi_eps as given.
 
         Parameters
         ----------
@@ -143,64 +144,3 @@ def read_elasticity(path: str | Path) -> float:
     if document.get("simulated"):
         warn(f"The elasticity in {path} comes from simulated spells.")
     return -float(coef)
-
-
-def match_elasticity(elasticity: float, psi_eps: float, options: CalibrationOptions) -> Parameters:
-    """Return the steady state's parameters with psi_s set to give this elasticity."""
-
-    def at(psi_s: float) -> float:
-        return duration_elasticity(options.steady_parameters(psi_s=psi_s, psi_eps=psi_eps))
-
-    least, peak = _rising_side(at)
-    target, low, high = abs(elasticity), at(least), at(peak)
-    if not low <= target <= high:
-        raise NoSolutionError(
-            f"The model cannot give an elasticity of duration to benefits of {target:.3g}. With "
-            f"psi_eps at {psi_eps:.3g}, the attainable range is {low:.3f} to {high:.3f}. Give a "
-            f"value in that range, or shift the range {'down' if target < low else 'up'} with a "
-            f"{'higher' if target < low else 'lower'} psi_eps (--set psi_eps=VALUE)."
-        )
-    psi_s = brentq(lambda psi_s: at(psi_s) - target, least, peak, xtol=1e-13)
-    return options.steady_parameters(psi_s=psi_s, psi_eps=psi_eps)
-
-
-def compare(before: Parameters, after: Parameters) -> pd.DataFrame:
-    """Show how far the best benefit level, and each parameter, moved to meet the elasticity."""
-
-    def described(parameters: Parameters) -> dict[str, float]:
-        wage = solve(1, **parameters.to_dict()).steady_state["w"]
-        return {
-            "duration_elasticity": duration_elasticity(parameters),
-            "replacement_rate": parameters.b / wage,
-            **{name: getattr(parameters, name) for name in _MOVED},
-        }
-
-    table = pd.DataFrame({"before": described(before), "after": described(after)})
-    change = 100 * (table["after"] - table["before"]) / table["before"].abs()
-    return table.assign(change_percent=change).rename_axis("quantity")
-
-
-def _rising_side(elasticity: Callable[[float], float]) -> tuple[float, float]:
-    """Return the psi_s at the foot of the hump and at its peak."""
-    foot = _walk(lambda psi_s: -elasticity(psi_s), 1 / _STRIDE)
-    near = _walk(elasticity, _STRIDE)
-    try:
-        peak = minimize_scalar(lambda x: -elasticity(x), bounds=(near / _STRIDE, near * _STRIDE)).x
-    except NoSolutionError:  # The steady state ends before the hump does.
-        peak = near
-    return foot, float(peak)
-
-
-def _walk(height: Callable[[float], float], stride: float) -> float:
-    """Step from the default psi_s for as long as `height` rises and a steady state exists."""
-    here = Parameters().psi_s
-    best = height(here)
-    while True:
-        ahead = min(max(here * stride, _MIN_PSI_S), _MAX_PSI_S)
-        try:
-            value = height(ahead)
-        except NoSolutionError:
-            return here
-        if value <= best:
-            return here
-        here, best = ahead, value

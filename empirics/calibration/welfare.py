@@ -1,38 +1,72 @@
-"""Welfare in a calibrated model: what a federation's rule gains, and the best scheme would add.
+"""Welfare in a calibrated model: what reinsurance would gain, and what a federation's rule does.
 
-Each gain is given by every solution method. The European study shares those tables.
+The gain that leads is that of the reform on offer: members answer the scheme by adjusting their
+benefits, and the way there counts. A gain is put in words only if a global solution confirms it.
+The European study shares the cases, the bands and the table.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from empirics.calibration.results import LARGE_PRODUCTIVITY_SD, Calibration, FederationCalibration
+from empirics.calibration.fitting import LARGE_PRODUCTIVITY_SD
+from empirics.calibration.results import Calibration, FederationCalibration
+from empirics.calibration.validation import MIN_FITTED
 from fiscalunion.errors import NoSolutionError
-from fiscalunion.progress import step
+from fiscalunion.progress import step, track
 from fiscalunion.results import Result, Summary, Table, plain
-from structural.reinsurance import BestScheme, SchemeGain, optimize, welfare_gain
+from fiscalunion.seeds import generator
+from structural.reinsurance import (
+    BestScheme,
+    Parameters,
+    SchemeGain,
+    optimize,
+    solve,
+    welfare_gain,
+)
+from structural.reinsurance.results import COLLAPSE, two_digits
 from structural.reinsurance.search import AGREEMENT
+from structural.reinsurance.welfare import best_round_slope, gain_elsewhere
 
 METHODS = {"order_4": "Order 4", "order_6": "Order 6", "global": "Global solution"}
-LABELS = {"rule": "The estimated rule", "best": "The best scheme", "added": "What the best adds"}
+# What members do, in the order in which the gains are given.
+CASES = {
+    "transition": "adjust benefits, counting the transition",
+    "benefits": "adjust benefits, in the long run",
+    "taxes": "adjust taxes, in the long run",
+    "all": "adjust benefits and taxes, in the long run",
+    "none": "keep their policies",
+    "wage": "keep their policies, with benefits that follow the wage",
+}
+CASE_LABELS = {name: f"Members {words}" for name, words in CASES.items()}
+LABELS = {
+    **{"best" if name == "none" else name: label for name, label in CASE_LABELS.items()},
+    "rule": "The transfer rule",
+    "added": "Best scheme less the rule",
+}
+
+RESAMPLES = 60
 
 _LIMITS = (
-    "Members keep their own benefits and taxes. If they answered the scheme by changing them, it "
-    "could gain much less.",
-    "The best scheme pays on unemployment above its own past average. The rule pays on employment "
-    "and wages, so it is not among the schemes searched.",
-    "The figures are for the median counterfactual, and do not carry its uncertainty.",
+    "Reinsurance pays on unemployment above its own past average. The rule pays on employment and "
+    "wages, so it is not among the schemes searched. Its gain, and the difference from the best "
+    "scheme, are for the long run with members' policies fixed.",
+    "Where members adjust benefits in the long run, and where benefits follow the wage, the scheme "
+    "is the best linear one with a round slope. `ri optimize` searches further.",
 )
-_POOR_FIT = "The model missed some of its targets, so it describes this union poorly."
+_POOR_FIT = "The model missed some of its targets, so it describes this union imperfectly."
+_REJECTED = "The data reject this model, so take its gains as rough sizes."
 
 
 def compare_policies(calibration: FederationCalibration, *, seed: int = 0) -> PolicyComparison:
-    """Measure the welfare of a federation's rule and of the best scheme, and check both.
+    """Measure the welfare of unemployment reinsurance and of a federation's rule, and check each.
 
     Parameters
     ----------
@@ -44,7 +78,7 @@ def compare_policies(calibration: FederationCalibration, *, seed: int = 0) -> Po
     Returns
     -------
     PolicyComparison
-        Their `gains` over autarky, in percent of consumption, by each solution method.
+        The `gains` over autarky, in percent of consumption, with their bands and checks.
 
     Raises
     ------
@@ -52,50 +86,85 @@ def compare_policies(calibration: FederationCalibration, *, seed: int = 0) -> Po
         If the calibrated shocks are too large for that, or the rule leaves no stable solution.
     """
     require_believable(calibration)
-    with step("Measuring the welfare of the rule"):
+    parameters, others, failures = calibration.parameters, dict[str, SchemeGain](), {}
+    with step("Measuring the welfare of transfers"):
         rule = welfare_gain(calibration.with_rule, seed=seed)
-    with step("Searching for the best scheme"):
-        best = optimize(calibration.parameters, seed=seed)
-    return PolicyComparison(rule, best, calibration.exact)
+        best = optimize(parameters, seed=seed)
+        for name in track(("transition", "benefits", "wage"), "Searching for the best schemes"):
+            try:
+                if name == "transition":
+                    others[name] = best_scheme(calibration, name, seed)
+                elif name == "benefits":
+                    others[name] = best_round_slope(parameters, adjust=name, seed=seed)
+                else:
+                    variant = with_benefits_following_wages(calibration)
+                    others[name] = best_round_slope(variant, adjust="none", seed=seed)
+            except NoSolutionError as error:
+                failures[name] = str(error)
+        found = bands(calibration, {**others, "best": best, "rule": rule}, seed)
+    rejected = bool(calibration.rejected_on)
+    return PolicyComparison(rule, best, calibration.exact, others, found, failures, rejected)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PolicyComparison(Result):
-    """The estimated rule and the best scheme, each against autarky, with national policies fixed.
+    """Unemployment reinsurance and a federation's rule, each against autarky.
 
     Attributes
     ----------
     rule, best
-        The two in full, with their payouts and accuracy.
-    exact
-        Whether the calibration behind them met every target.
+        The rule and the best scheme in full, in the long run and with national policies fixed.
+    exact, rejected
+        Whether the calibration behind them met every target, and whether the data reject it.
+    others
+        The best scheme if members adjust benefits, with the `transition` and without
+        (`benefits`), and with policies fixed in a model whose benefits follow the `wage`.
+    bands
+        The ends of each determined gain's 90% band.
+    failures
+        Why any of the others has no answer.
     """
 
     rule: SchemeGain
     best: BestScheme
     exact: bool
+    others: Mapping[str, SchemeGain] = field(default_factory=dict)
+    bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    failures: Mapping[str, str] = field(default_factory=dict)
+    rejected: bool = False
 
     @property
     def gains(self) -> pd.DataFrame:
-        """Percent of consumption for `rule`, `best` and the difference `added`, by method."""
-        gains = gains_by_method({"rule": self.rule, "best": self.best})
-        gains.loc["added"] = gains.loc["best"] - gains.loc["rule"]
-        return with_verdicts(gains)
+        """Percent of consumption for `others`, `best`, `rule`, and the difference `added`.
+
+        Columns: `order_4`, `order_6` and `global`; `low` and `high`; and whether the gain is
+        `checked`, with the `reason` if not.
+        """
+        gains = gains_frame(self._schemes, self.bands)
+        added = gains[list(METHODS)].loc["best"] - gains[list(METHODS)].loc["rule"]
+        # Autarky cancels in the difference, and with it any collapse there.
+        reasons = [s.accuracy.reason for s in (self.best, self.rule) if s.accuracy.scheme_in_doubt]
+        if not abs(added["global"] - added["order_4"]) <= AGREEMENT:
+            reasons.append("two ways of solving the model disagree")
+        row = {**added, "checked": not reasons, "reason": next(iter(reasons), "")}
+        return pd.concat([gains, pd.DataFrame([row], ["added"])]).rename_axis("scheme")
 
     @property
     def headline(self) -> str:
         """The answer, and how far it can be trusted."""
         gains = self.gains
-        text = (
-            f"In the calibrated model the rule is worth {quoted(gains.loc['rule'])} of "
-            "lifetime consumption. The best unemployment reinsurance, in its place, would add "
-            f"{quoted(gains.loc['added'])}."
-        )
-        if not gains["checked"].all():
-            text += " The solution methods do not all agree, so take these as rough sizes."
-        if not self.exact:
-            text += f" {_POOR_FIT}"
-        return text
+        lead = "transition" if "transition" in gains.index else "best"
+        text, rule = in_words(gains.loc[lead], CASES.get(lead, CASES["none"])), gains.loc["rule"]
+        if rule["reason"] and rule["reason"] == gains.at[lead, "reason"]:
+            text += " Nor is the transfer rule's."
+        else:
+            text += f" With members' policies fixed, the transfer rule's gain is {quoted(rule)}."
+        if not gains.at[lead, "checked"] and gains["checked"].get("wage", False):
+            text += (
+                " If members keep their policies and benefits follow the wage, reinsurance gains "
+                f"{quoted(gains.loc['wage'])} in the long run."
+            )
+        return f"{text} {_REJECTED if self.rejected else '' if self.exact else _POOR_FIT}".strip()
 
     @property
     def verdict(self) -> str:
@@ -104,83 +173,185 @@ class PolicyComparison(Result):
 
     @property
     def cautions(self) -> list[str]:
-        """The comparison's limits, and any doubt about either gain."""
+        """The comparison's limits, and any doubt about a gain."""
+        doubts = [(name, text) for name, s in self._schemes.items() for text in s.cautions]
         return [
             *_LIMITS,
-            *(f"The rule. {text}" for text in self.rule.cautions),
-            *(f"The best scheme. {text}" for text in self.best.cautions),
+            *(f"{LABELS[name]}. {text}" for name, text in (*doubts, *self.failures.items())),
+            *([_REJECTED] if self.rejected else []),
             *([] if self.exact else [_POOR_FIT]),
         ]
 
     def summary(self) -> Summary:
         """Return the answer, the gains by each method, and their limits."""
-        notes = [
-            *_LIMITS,
-            f"The rule. {self.rule.accuracy.headline}",
-            f"The best scheme. {self.best.accuracy.headline}",
-            *self.best.summary().notes,
-        ]
+        notes = [*_LIMITS, *scheme_notes(self._schemes, self.failures, LABELS)]
         table = gains_table(self.gains, LABELS)
         return Summary("The rule and the best scheme", self.headline, [table], notes)
 
     def tidy(self) -> pd.DataFrame:
-        """Return a row for the rule, the best scheme and their difference."""
+        """Return `gains`, with `scheme` as a column."""
         return self.gains.reset_index()
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the gains, and both schemes in full."""
+        """Return the gains, and each scheme in full."""
         gains = self.gains
         return plain(
             {
                 "welfare_gain_percent": gains["order_4"],
                 "by_method": gains.to_dict("index"),
                 "verdict": self.headline,
-                "rule": self.rule,
-                "best": self.best,
+                **self._schemes,
+                "failures": self.failures,
             }
         )
+
+    @property
+    def _schemes(self) -> dict[str, SchemeGain]:
+        schemes = {**self.others, "best": self.best, "rule": self.rule}
+        return {name: schemes[name] for name in LABELS if name in schemes}
 
 
 def require_believable(calibration: Calibration) -> None:
     """Refuse shocks so large that no expansion around the steady state can measure welfare."""
-    if calibration.productivity_sd > LARGE_PRODUCTIVITY_SD:
+    if calibration.productivity_sd > 0.999 * LARGE_PRODUCTIVITY_SD:
         raise NoSolutionError(
-            f"The calibration needs swings in productivity of {calibration.productivity_sd:.0%}. "
-            f"Beyond {LARGE_PRODUCTIVITY_SD:.0%} we cannot measure welfare in this model."
+            f"The calibration needs swings in productivity of {LARGE_PRODUCTIVITY_SD:.0%} or more. "
+            "At that size we cannot measure welfare in this model."
         )
 
 
-def gains_by_method(schemes: Mapping[str, SchemeGain]) -> pd.DataFrame:
-    """Return each scheme's gain over autarky, in percent of consumption, by each of `METHODS`."""
+def best_scheme(calibration: Calibration, case: str, seed: int) -> BestScheme:
+    """Return the best scheme in one of `CASES`."""
+    if case == "wage":
+        return optimize(with_benefits_following_wages(calibration), seed=seed)
+    adjust = "benefits" if case == "transition" else case
+    return optimize(
+        calibration.parameters, adjust=adjust, transition=case == "transition", seed=seed
+    )
+
+
+def with_benefits_following_wages(calibration: Calibration) -> Parameters:
+    """Fit the same targets again, in the model whose benefits move in proportion to the wage."""
+    if (fit := calibration._fit) is None:
+        raise NoSolutionError("This calibration was not fitted, so it cannot be fitted again.")
+    return replace(fit, steady=fit.steady.changed(b_follows_wage=1.0)).parameters
+
+
+def bands(
+    calibration: Calibration, schemes: Mapping[str, SchemeGain], seed: int
+) -> dict[str, tuple[float, float]]:
+    """Return the 90% band of each determined gain, over fits to resampled moments.
+
+    To find each fit's own gain would take minutes. So the fits are ranked by a gain that is cheap
+    at order 2, and the true one is found for those at the 5th and 95th percentiles. For the rule
+    that is its own gain; for reinsurance, it is the cost of cycles.
+    """
+    wanted = {name: s for name, s in schemes.items() if s.determined and name != "wage"}
+    draws = _resampled_parameters(calibration, seed) if wanted else []
+    tails = _at_the_tails(draws, with_rule="rule" in wanted)
+    found = {}
+    for name, scheme in wanted.items():
+        with contextlib.suppress(NoSolutionError):
+            if ends := sorted(
+                gain_elsewhere(scheme, p)
+                for p in tails.get("rule" if name == "rule" else "cycles", [])
+            ):
+                found[name] = (ends[0], ends[1])
+    return found
+
+
+def _resampled_parameters(calibration: Calibration, seed: int) -> list[Parameters]:
+    if isinstance(calibration, FederationCalibration):
+        rows = calibration.draws[["sigma", "gamma_w", "rule_n", "rule_w"]].dropna()
+        return [calibration.parameters.replace(**row) for _, row in rows.iterrows()]
+    if (fit := calibration._fit) is None:
+        return []
+    random, draws = generator(seed, 1), []
+    for _ in track(range(RESAMPLES), "Fitting resampled moments"):
+        with contextlib.suppress(NoSolutionError):
+            draws.append(fit.again(fit.resampled(random)).parameters)
+    return draws
+
+
+def _at_the_tails(draws: Sequence[Parameters], with_rule: bool) -> dict[str, list[Parameters]]:
+    """Return the draws at both percentiles, by the cost of `cycles` and by the `rule`'s gain."""
+    rows = {}
+    for number, parameters in enumerate(draws):
+        with contextlib.suppress(NoSolutionError):
+            autarky = solve(2, **parameters.autarky().to_dict()).perturbation
+            steady, (welfare,) = autarky.steady_state, autarky.expected(["W"])
+            row = {"cycles": steady["W"] - welfare}
+            if with_rule:
+                ruled, paid = solve(2, **parameters.to_dict()).perturbation.expected(["W", "PV"])
+                row["rule"] = ruled - welfare - paid / steady["c"]
+            rows[number] = row
+    if len(rows) < MIN_FITTED:
+        return {}
+    places = [round(share * (len(rows) - 1)) for share in (0.05, 0.95)]
+    return {
+        str(name): [draws[number] for number in values.sort_values().index[places]]
+        for name, values in pd.DataFrame.from_dict(rows, orient="index").items()
+    }
+
+
+def gains_frame(
+    schemes: Mapping[str, SchemeGain], bands: Mapping[str, tuple[float, float]]
+) -> pd.DataFrame:
+    """Return each gain over autarky by each of `METHODS`, with its band and its check."""
     rows = {}
     for name, scheme in schemes.items():
-        welfare = scheme.accuracy.economies.loc[
-            ["welfare", "higher_order_welfare", "global_welfare"]
-        ]
-        rows[name] = (welfare["scheme"] - welfare["autarky"]).to_numpy()
-    return pd.DataFrame(rows, list(METHODS)).T.rename_axis("scheme")
-
-
-def with_verdicts(gains: pd.DataFrame) -> pd.DataFrame:
-    """Add `checked`, which is true where the global solution confirms the figure of order 4."""
-    return gains.assign(checked=(gains["global"] - gains["order_4"]).abs() <= AGREEMENT)
+        accuracy = scheme.accuracy
+        welfare = accuracy.economies.loc[["welfare", "higher_order_welfare", "global_welfare"]]
+        band = bands.get(name, (math.nan, math.nan))
+        gains = welfare["scheme"] - welfare["autarky"]
+        rows[name] = [*gains, accuracy.checked, *band, accuracy.reason]
+    columns = [*METHODS, "checked", "low", "high", "reason"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("scheme")
 
 
 def quoted(gain: pd.Series) -> str:
-    """Put a gain in words, with its check beside it unless that confirms it."""
-    if gain["checked"]:
-        return f"{gain['order_4']:.2f}%"
-    if pd.isna(gain["global"]):
-        return f"{gain['order_4']:.2f}% (with no global solution to check it)"
-    return f"{gain['order_4']:.2f}% ({gain['global']:.2f}% by the global solution)"
+    """Put a row of `gains_frame` in words: the gain with its band, or why there is none."""
+    if not gain["checked"]:
+        return f"not determined, since {gain['reason']}"
+    ours, other = (f"{two_digits(gain[method])}%" for method in ("order_4", "global"))
+    if abs(gain["global"] - gain["order_4"]) > abs(gain["order_4"]) / 2:
+        return f"about zero ({ours} by one method, and {other} by the other)"
+    if np.isnan(gain["low"]):
+        return ours
+    return f"{ours} (90% band {two_digits(gain['low'])}% to {two_digits(gain['high'])}%)"
+
+
+def in_words(gain: pd.Series, case: str) -> str:
+    """Return the sentence that gives the best scheme's gain when members do as `case` says."""
+    return (
+        f"If members {case}, the gain in lifetime consumption from the best unemployment "
+        f"reinsurance is {quoted(gain)}."
+    )
+
+
+def scheme_notes(
+    schemes: Mapping[str, SchemeGain], failures: Mapping[str, str], labels: Mapping[str, str]
+) -> list[str]:
+    """Return a note on each scheme's check and search, and on each failure."""
+    said = [
+        (name, " ".join([scheme.accuracy.headline, *scheme.summary().notes]))
+        for name, scheme in schemes.items()
+    ]
+    notes = [f"{labels[name]}. {text}" for name, text in (*said, *failures.items())]
+    once = [COLLAPSE] if any(COLLAPSE in note for note in notes) else []
+    return [*once, *(note.replace(f" {COLLAPSE}", "") for note in notes)]
 
 
 def gains_table(gains: pd.DataFrame, labels: Mapping[str, str]) -> Table:
-    """Return the gains for reading."""
-    shown = gains.rename(index=labels, columns=METHODS | {"checked": "Checked"})
+    """Return the gains for reading, with no figure for one that is not determined."""
+    headings = METHODS | {"low": "90% from", "high": "90% to"}
+    shown = gains[list(headings)].where(gains["checked"], axis=0).rename(columns=headings)
+    shown["Checked"] = gains["checked"].map({True: "yes", False: "not determined"})
     return Table(
         "Welfare gains, in percent of consumption",
-        shown.rename_axis("Scheme"),
-        "Long-run means, with the federal budget balanced. A gain is checked when the global "
-        f"solution is within {AGREEMENT} points of order 4.",
+        shown.rename(index=labels).rename_axis("Scheme"),
+        f"The federal budget is balanced. A gain is checked when order 4 is within {AGREEMENT} "
+        "points of the global solution, and that moves by no more with its floor for employment. "
+        "The band is over fits to resampled moments, at order 4. It allows for no doubt about the "
+        "model itself, or about what was assumed.",
     )

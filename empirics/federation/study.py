@@ -242,7 +242,9 @@ class _Study:
             )
             return
         with self._optional("structural model"):
-            self.parts["structural"] = fitted = calibrate_federation(counterfactual, seed=self.seed)
+            self.parts["structural"] = fitted = calibrate_federation(
+                counterfactual, seed=self.seed, long_panel=self.long.panel if self.long else None
+            )
             with self._optional("cross-check of the mapping"):
                 self.parts["cross_check"] = cross_check_mapping(fitted.with_rule)
             with self._optional("comparison of schemes"):

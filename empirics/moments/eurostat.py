@@ -54,6 +54,7 @@ def eurostat_moments(
     last_year: int | None = None,
     detrend: str = "linear",
     weighting: Literal["population", "equal"] = "population",
+    own_cycle: bool = False,
 ) -> Moments:
     """Compute business-cycle moments from Eurostat's files, which are recognised by content.
 
@@ -69,6 +70,9 @@ def eurostat_moments(
         `linear`, `hp` or `hamilton`.
     weighting
         By population on 1 January of the last year, or equal.
+    own_cycle
+        Take out the common cycle of these countries and of the paper's 14, as far as the files
+        hold them.
 
     Returns
     -------
@@ -95,22 +99,26 @@ def eurostat_moments(
 
     with step("Reading Eurostat's files"):
         scan = folder if isinstance(folder, Survey) else survey(folder)
+        union = list(dict.fromkeys([*codes, *_EURO_AREA_14])) if own_cycle else codes
         catalogue = _EurostatFiles(
-            [file for file in scan.files if file.agency == "Eurostat"], codes
+            [file for file in scan.files if file.agency == "Eurostat"], union
         )
         found = {
             name: catalogue.longest(query, range(first, last + 1))
             for name, query in _QUERIES.items()
         }
         builder = _SeriesBuilder(found)
-        levels = {code: builder.levels(code) for code in codes}
+        levels = {code: builder.levels(code) for code in union}
         if absent := [code for code in codes if levels[code].empty]:
             raise _no_series(scan, absent, len(codes), first, last)
-        weighted = weighting == "population" and len(codes) > 1
-        weights = builder.population(catalogue, codes, last) if weighted else None
+        levels = {code: series for code, series in levels.items() if not series.empty}
+        weighted = weighting == "population" and len(levels) > 1
+        weights = builder.population(catalogue, list(levels), last) if weighted else None
     quarterly = pd.concat(levels, names=["region", "period"]).reset_index()
     try:
-        moments = BusinessCycles(quarterly, weights).fit(detrend=detrend)
+        moments = BusinessCycles(quarterly, weights).fit(
+            detrend=detrend, own_cycle=own_cycle, countries=codes
+        )
     except InputError as error:
         raise InputError(f"In {scan.folder}: {error}") from None
     names = ", ".join(scan.name(file.source) for file in builder.files)

@@ -6,7 +6,7 @@ country, and then averaged across the countries that have them.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,13 @@ class BusinessCycles:
             raise InputError(f"There is no positive weight for {list_some(unknown)}. Give one.")
         self._weights = (sizes / sizes.sum()).rename("weight")
 
-    def fit(self, *, detrend: str = "linear") -> Moments:
+    def fit(
+        self,
+        *,
+        detrend: str = "linear",
+        own_cycle: bool = False,
+        countries: Sequence[str] | None = None,
+    ) -> Moments:
         """Detrend each series, and compute the moments.
 
         Parameters
@@ -78,6 +84,11 @@ class BusinessCycles:
         detrend
             `linear`, under which the unemployment rate loses only its mean; `hp`, with smoothing
             1,600; or `hamilton`, the error of a forecast from four lags, eight quarters before.
+        own_cycle
+            Take from each cycle the weighted mean of all the regions' in that quarter. What is
+            common to a union, its members cannot insure.
+        countries
+            The regions to report; all by default. The others still count in the common cycle.
 
         Returns
         -------
@@ -89,33 +100,55 @@ class BusinessCycles:
             raise unknown_name("detrending", detrend, DETRENDINGS)
         needed = _MIN_QUARTERS + DETRENDINGS[detrend].quarters_lost
         enough = self._levels.groupby("region", sort=False).count() >= needed
-        if len(bare := enough.index[~enough.any(axis=1)]):
+        for name in set(countries or ()) - set(enough.index):
+            raise unknown_name("region", name, enough.index)
+        chosen = enough.index[enough.index.isin(countries or enough.index)]
+        if len(bare := chosen[~enough.loc[chosen].any(axis=1)]):
             raise InputError(
                 f"No series has the {needed} quarters that {detrend} detrending needs in "
                 f"{list_some(bare)}. Choose more years, or other countries."
             )
+        cycles = {
+            region: _cycles_of(self._levels.loc[region, has], detrend)
+            for region, has in enough.iterrows()
+            if has.any() and (own_cycle or region in chosen)
+        }
+        notes = []
+        if own_cycle:
+            notes = [f"Each cycle is less the common one of {list_some(cycles, 30)}."]
+            cycles = self._less_common(cycles)
         by_country = pd.concat(
-            {
-                region: _moments_of(self._levels.loc[region, has], detrend)
-                for region, has in enough.iterrows()
-            },
-            names=["region", "series"],
+            {region: _moments_of(cycles[region]) for region in chosen}, names=["region", "series"]
         )
+        levels, weights = self._levels.loc[chosen], self._weights[chosen]
         columns = [f"corr_{name}" for name in SERIES]
         means = by_country.reindex(columns=["sd", "autocorrelation", *columns])
         means = means.groupby("series").agg(self._weighted_mean).reindex(list(SERIES))
-        periods = self._levels.index.get_level_values("period")
+        periods = levels.index.get_level_values("period")
         return Moments(
             sd=means["sd"],
             autocorrelation=means["autocorrelation"],
             correlation=means[columns].set_axis(list(SERIES), axis=1),
             by_country=by_country,
-            weights=self._weights,
-            mean_urate=self._weighted_mean(self._levels["urate"].groupby("region").mean()) / 100,
+            weights=weights / weights.sum(),
+            mean_urate=self._weighted_mean(levels["urate"].groupby("region").mean()) / 100,
             years=(periods.min().year, periods.max().year),
             detrend=detrend,
-            notes=(*_warn_of_absent(enough, needed), *_short_series(self._levels)),
+            notes=(*_warn_of_absent(enough.loc[chosen], needed), *_short_series(levels), *notes),
+            own_cycle=own_cycle,
         )
+
+    def _less_common(self, cycles: Mapping[Hashable, pd.DataFrame]) -> dict[Hashable, pd.DataFrame]:
+        """Subtract the weighted mean of the regions that have each series in each quarter."""
+        stacked = pd.concat(cycles, names=["region", "period"])
+        present = stacked.notna().mul(self._weights, axis=0, level="region")
+        common = (stacked * present).groupby("period").sum() / present.groupby("period").sum()
+        if (alone := (stacked.notna().groupby("period").sum().max() == 1)).any():
+            raise InputError(
+                f"A common cycle needs two countries, and one has {list_some(alone.index[alone])}. "
+                "Add the other members' data."
+            )
+        return {region: own - common.reindex_like(own) for region, own in cycles.items()}
 
     def _weighted_mean(self, values: pd.Series) -> float:
         values = values.dropna()
@@ -123,7 +156,7 @@ class BusinessCycles:
         return float(np.average(values, weights=weights)) if len(values) else np.nan
 
 
-def _moments_of(levels: pd.DataFrame, detrend: str) -> pd.DataFrame:
+def _cycles_of(levels: pd.DataFrame, detrend: str) -> pd.DataFrame:
     cycles = {}
     for name in levels:
         logs = 100 * np.log(levels[name].dropna())
@@ -132,6 +165,11 @@ def _moments_of(levels: pd.DataFrame, detrend: str) -> pd.DataFrame:
         else:
             cycle = DETRENDINGS[detrend].cycle(logs.to_numpy())
             cycles[name] = pd.Series(cycle, logs.index[-len(cycle) :])
+    return pd.DataFrame(cycles)
+
+
+def _moments_of(frame: pd.DataFrame) -> pd.DataFrame:
+    cycles = {name: cycle.dropna() for name, cycle in frame.items()}
     own = {
         name: {
             "sd": cycle.std(),
@@ -142,7 +180,7 @@ def _moments_of(levels: pd.DataFrame, detrend: str) -> pd.DataFrame:
         }
         for name, cycle in cycles.items()
     }
-    correlation = pd.DataFrame(cycles).corr(min_periods=_MIN_QUARTERS).add_prefix("corr_")
+    correlation = frame.corr(min_periods=_MIN_QUARTERS).add_prefix("corr_")
     return pd.DataFrame.from_dict(own, orient="index").join(correlation)
 
 
@@ -233,6 +271,8 @@ class Moments(Result):
         The name of the filter.
     notes, files
         How the series were built, and from what.
+    own_cycle
+        Whether the union's common cycle was taken out.
     """
 
     sd: pd.Series
@@ -245,6 +285,7 @@ class Moments(Result):
     detrend: str
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    own_cycle: bool = False
 
     @property
     def scope(self) -> str:
@@ -304,6 +345,7 @@ class Moments(Result):
                 "by_country": self.by_country,
                 "years": self.years,
                 "detrend": self.detrend,
+                "own_cycle": self.own_cycle,
                 "notes": self.notes,
                 "files": [path.name for path in self.files],
             }
@@ -320,6 +362,28 @@ class _Detrending:
     description: str
     cycle: Callable[[Array], Array]
     quarters_lost: int = 0
+
+
+def cycle_matrix(detrend: str, name: str, autocovariances: Array) -> Array:
+    """Return the filter of a series as a matrix, with a column for each autocovariance.
+
+    Hamilton's coefficients are estimates, so they take the values that the autocovariances imply.
+    """
+    length = len(autocovariances)
+    rows = np.eye(length)
+    if detrend == "hp":
+        bends = np.diff(rows, 2, axis=0)
+        return rows - np.linalg.inv(rows + _HP_SMOOTHING * bends.T @ bends)
+    if detrend == "hamilton":
+        lags = np.arange(_HAMILTON_LAGS)
+        among = autocovariances[np.abs(lags - lags[:, None])]
+        forecast = np.linalg.solve(among, autocovariances[_HAMILTON_HORIZON + lags])
+        for lag, weight in zip(_HAMILTON_HORIZON + lags, forecast, strict=True):
+            rows -= weight * np.eye(length, k=-lag)
+        rows = rows[DETRENDINGS[detrend].quarters_lost :]
+    elif name != "urate":
+        return _linear(rows)
+    return np.asarray(rows - rows.mean(axis=0))
 
 
 def _residual(values: Array, regressors: Array) -> Array:

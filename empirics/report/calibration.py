@@ -10,14 +10,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from empirics.calibration.europe import RESPONSE_LABELS, RESPONSES, EuropeanStudy
+from empirics.calibration.europe import EuropeanStudy
 from empirics.calibration.results import Calibration, FederationCalibration
-from empirics.calibration.welfare import LABELS, METHODS, PolicyComparison, gains_table
+from empirics.calibration.welfare import CASE_LABELS, CASES, LABELS, PolicyComparison, gains_table
 from empirics.moments.model import SERIES, Moments
 from empirics.report import page
 from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from fiscalunion.results import Table
+from structural.reinsurance.results import two_digits
 
 # A calibration, and the welfare of transfers in it
 
@@ -45,16 +46,19 @@ def calibration_section(calibration: Calibration) -> Section:
     summary = calibration.summary()
     if isinstance(calibration, FederationCalibration):
         opening = (
-            "A model of search and unemployment insurance is fitted to the union without its "
-            "transfers. Then the estimated rule is switched on, and the model must predict what "
-            "actually happened, which it was not shown."
+            "A model of search and unemployment insurance is fitted to the actual data, and must "
+            "predict the counterfactual, which it was not shown; and then the other way round. "
+            "Panels simulated from it should also behave as the data do."
         )
     else:
         opening = (
             "There is no federal scheme in these data, so they describe a member state on its "
-            "own. The model meets a few of their moments by design, and the rest are a test."
+            "own. The model is fitted to the size of their swings, and the rest is a test."
         )
-    lead = summary.lead if calibration.exact else Bullets([summary.lead], caution=True)
+    doubted = isinstance(calibration, FederationCalibration) and calibration.rejected_on
+    lead = (
+        summary.lead if calibration.exact and not doubted else Bullets([summary.lead], caution=True)
+    )
     chart = model_against_data_chart(calibration)
     blocks: list[Block] = [
         opening,
@@ -72,23 +76,33 @@ def policy_section(comparison: PolicyComparison) -> Section:
     summary = comparison.summary()
     chart = gains_chart(comparison.gains, LABELS)
     blocks: list[Block] = [summary.lead, chart, *summary.tables, Bullets(summary.notes)]
-    return Section("What the rule is worth, and what another scheme would add", blocks)
+    return Section("What reinsurance would gain, and what the rule is worth", blocks)
 
 
 def gains_chart(gains: pd.DataFrame, labels: Mapping[str, str]) -> Chart:
-    """Chart welfare gains at order 4 beside those of the global solution."""
+    """Chart the welfare gains that are determined, with their bands."""
 
     def draw(figure: Figure) -> None:
-        figure.set_figheight(1.2 + 0.7 * len(gains))
+        figure.set_figheight(1.0 + (0.75 if page.is_narrow(figure) else 0.5) * len(gains))
         axes = figure.subplots()
-        shown = gains[["order_4", "global"]].dropna(axis=1, how="all").rename(columns=METHODS)
-        _paired_bars(axes, shown.rename(index=lambda name: textwrap.fill(labels[name], 16)))
+        shown, places = gains.where(gains["checked"], axis=0), np.arange(len(gains))
+        axes.hlines(places, shown["low"], shown["high"], page.BLUE, lw=8, alpha=0.25)
+        axes.plot(shown["order_4"], places, "o", c=page.BLUE, label="Order 4, with its 90% band")
+        axes.plot(
+            shown["global"], places, "|", c=page.ORANGE, ms=12, mew=2, label="Global solution"
+        )
+        for place in places[~gains["checked"]]:
+            axes.annotate("not determined", (0, place), (6, -3), textcoords="offset points")
+        width = 20 if page.is_narrow(figure) else 36
+        axes.set_yticks(places, [textwrap.fill(labels[name], width) for name in gains.index])
+        axes.axvline(0, c=page.GREY, lw=0.8)
+        if not gains["checked"].any():
+            axes.set(xlim=(0, 1), xticks=[])
+        axes.set(ylim=(len(gains) - 0.5, -0.5), xlabel="% of lifetime consumption")
+        axes.grid(False)
         page.legend_above(figure, axes)
 
-    note = (
-        "Percent of lifetime consumption. Where a pair differs, the size of the gain is in doubt."
-    )
-    return Chart("Welfare gains, by two ways of solving the model", draw, note)
+    return Chart("Welfare gains over autarky", draw)
 
 
 def _paired_bars(axes: Axes, values: pd.DataFrame) -> None:
@@ -106,37 +120,35 @@ def _paired_bars(axes: Axes, values: pd.DataFrame) -> None:
 
 
 def _federation_chart(calibration: FederationCalibration) -> Chart:
-    table, targets = calibration.validation, calibration.targets["target"]
+    table = calibration.validation
+    by_var = table[table["test"] == "var"].index.drop("n_response_3", errors="ignore")
+    effects = {"n_sd": "Employment's s.d., new over actual", "w_sd": "Wages' s.d., new over actual"}
+    rows = {
+        title: calibration.ratios.loc[name].loc[["data", "model"]].to_numpy()
+        for name, title in effects.items()
+    } | {
+        calibration.label(name): np.array(
+            [[row["data"], np.nan, np.nan], [row["model"], row["low"], row["high"]]]
+        )
+        for name, row in table.loc[by_var].iterrows()
+    }
 
     def draw(figure: Figure) -> None:
-        panels = page.panels(figure, len(table), 3, height=1.5 if page.is_narrow(figure) else 2)
-        for axes, (name, row) in zip(panels, table.iterrows(), strict=True):
-            axes.plot(targets.get(name, np.nan), 2, "D", c=page.ORANGE)
-            axes.plot(
-                [row["low"], row["high"]],
-                [1, 1],
-                c=page.GREEN,
-                lw=8,
-                alpha=0.3,
-                solid_capstyle="butt",
-            )
-            axes.plot(row["model"], 1, "o", c=page.GREEN)
-            axes.plot(row["data"], 0, "s", c=page.BLUE)
-            axes.axvline(row["data"], c=page.BLUE, lw=0.8, ls=":")
-            axes.set(title=calibration.label(name).replace(" growth", ""), ylim=(-0.6, 2.6))
-            rows = ["Actual", "Model, rule on", "Target: no rule"]
-            axes.set_yticks(
-                range(3), rows if axes is panels[0] or page.is_narrow(figure) else [""] * 3
-            )
-            axes.margins(x=0.12)
-            axes.locator_params("x", nbins=4)
+        panels = page.panels(figure, len(rows), 2, height=1.15)
+        for axes, (title, values) in zip(panels, rows.items(), strict=True):
+            colours = [page.BLUE, page.GREEN]
+            axes.hlines([0, 1], values[:, 1], values[:, 2], colours, lw=8, alpha=0.3)
+            axes.scatter(values[:, 0], [0, 1], c=colours)
+            axes.set(title=title, ylim=(1.7, -0.7))
+            axes.set_yticks([0, 1], ["Data", "Model"])
+            axes.margins(x=0.08)
+            axes.locator_params("x", nbins=5)
 
-    band = " The bar holds 90% of its predictions over the draws." * bool(table["low"].count())
     return Chart(
         "Model against data",
         draw,
-        "Growth since the base year, across regions. A model that is right moves from the target "
-        f"to the actual value when the rule is switched on.{band}",
+        "None of these was a target, and the bars hold 90%. The first two are the counterfactual's "
+        "dispersion across regions over the actual one.",
     )
 
 
@@ -226,14 +238,14 @@ def _european_page(study: EuropeanStudy) -> Page:
         "and collects when it falls below. The scheme breaks even over time."
     ]
     if study.schemes:
-        blocks += [gains_chart(gains, RESPONSE_LABELS), gains_table(gains, RESPONSE_LABELS)]
-        blocks += [_slope_chart(study), _scheme_table(study)]
+        blocks += [gains_chart(gains, CASE_LABELS), gains_table(gains, CASE_LABELS)]
+        blocks += [*([_slope_chart(study)] if gains["checked"].any() else []), _scheme_table(study)]
     figures = [
         KeyFigure(
-            f"{gain['order_4']:.2f}%",
-            f"gain if members {RESPONSES[name]}{'' if gain['checked'] else ' (not confirmed)'}",
+            f"{two_digits(gain['order_4'])}%" if gain["checked"] else "Not determined",
+            f"gain if members {CASES[str(name)]}",
         )
-        for name, gain in gains.iterrows()
+        for name, gain in gains.iloc[:3].iterrows()
     ]
     return Page(
         title=study.summary().title,
@@ -270,8 +282,11 @@ def _slope_chart(study: EuropeanStudy) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         for name, scheme in study.schemes.items():
-            axes.plot(scheme.profile, marker=".", label=RESPONSE_LABELS[name])
-        axes.set(xlabel="Slope of the payout", ylabel="Gain (% of consumption)")
+            if scheme.determined:
+                label = textwrap.fill(CASE_LABELS[name], 32)
+                axes.plot(scheme.profile.iloc[1:], marker=".", label=label)
+        axes.set(xlabel="Slope of the payout", ylabel="Gain (% of consumption)", xscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
         page.legend_above(figure, axes)
 
     return Chart(
@@ -284,7 +299,7 @@ def _slope_chart(study: EuropeanStudy) -> Chart:
 
 def _scheme_table(study: EuropeanStudy) -> Table:
     columns = {
-        RESPONSE_LABELS[name]: {
+        CASE_LABELS[name]: {
             "Slope at a gap of zero": scheme.parameters.phi1,
             "Nearly as good from a slope of": scheme.flat_range[0],
             "Benefit in autarky": scheme.economies.loc["b", "autarky"],

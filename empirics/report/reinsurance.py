@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from empirics.parameter_file import parameters_toml
@@ -13,6 +12,7 @@ from empirics.report.folder import Report
 from empirics.report.page import Block, Bullets, Chart, KeyFigure, Page, Section
 from structural.perturbation import Solution
 from structural.reinsurance import BestScheme, ReinsuranceSolution, SchemeGain
+from structural.reinsurance.results import two_digits
 from structural.reinsurance.solution import LABELS
 
 _RELATIVE = ("gdp", "c", "urate", "w", "f", "xi", "s")
@@ -120,7 +120,12 @@ def slope_chart(result: BestScheme) -> Chart:
         axes.set(xlabel="Payout per unit of the gap", ylabel="Gain, % of consumption")
         page.legend_above(figure, axes)
 
-    return Chart("How much the slope matters", draw)
+    note = (
+        ""
+        if result.determined
+        else "At order 4. Only the shape counts: the level is not determined."
+    )
+    return Chart("How much the slope matters", draw, note)
 
 
 def reinsurance_report(result: ReinsuranceSolution | SchemeGain) -> Report:
@@ -143,18 +148,23 @@ def _solution_page(result: ReinsuranceSolution) -> Page:
 
 
 def _scheme_page(result: SchemeGain) -> Page:
-    summary, check = result.summary(), result.accuracy.global_gain_percent
+    summary, check = result.summary(), result.accuracy
     state, scheme, accuracy = summary.tables
-    figures = [KeyFigure(f"{result.welfare_gain_percent:.3f}%", "Gain at order 4")]
-    if np.isfinite(check):
-        figures.append(KeyFigure(f"{check:.3f}%", "Gain in the global solution"))
+    answer, figures = f"The scheme's gain is not determined: {check.reason}.", []
+    if result.determined:
+        gain = two_digits(result.welfare_gain_percent)
+        answer = f"The scheme changes welfare by {gain}% of consumption."
+        figures = [
+            KeyFigure(f"{gain}%", "Gain at order 4"),
+            KeyFigure(f"{two_digits(check.global_gain_percent)}%", "Gain in the global solution"),
+        ]
     search: list[Block] = []
     if isinstance(result, BestScheme):
         search = [slope_chart(result), Bullets(summary.notes)]
     return Page(
         summary.title,
-        f"The scheme changes welfare by {result.welfare_gain_percent:+.2f}% of consumption.",
-        f"{result.setting} {result.accuracy.headline}",
+        answer,
+        f"{result.setting} {check.evidence}",
         [
             Section("The scheme", [payout_chart(result), scheme, *search]),
             Section("Its effects", [impulse_chart(result.solutions), state]),

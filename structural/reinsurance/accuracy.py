@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -10,34 +13,44 @@ from fiscalunion.errors import NoSolutionError
 from fiscalunion.progress import step
 from structural.perturbation import Solution
 from structural.reinsurance.equations import STATES
-from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome
-from structural.reinsurance.global_solution import solve_again, solve_on_grid
-from structural.reinsurance.results import ACCURACY_MEASURES, Accuracy
+from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome, Regime
+from structural.reinsurance.global_solution import GridSolution, solve_again, solve_on_grid
+from structural.reinsurance.parameters import Parameters
+from structural.reinsurance.results import ACCURACY_MEASURES, FLOOR, LOWER_FLOOR, Accuracy
 
-FLOOR = 0.8  # The global solution's least employment, as a share of its steady state in autarky.
 _BALANCED = 2e-5  # A present value that the perturbation's derivative corrects well enough.
+_RARELY = 1e-4  # Of months.
 
 
 def check_accuracy(
     solver: EquilibriumSolver, autarky: Outcome, scheme: Outcome, seed: int
 ) -> Accuracy:
     """Solve both economies again, with their policies held and tau_F refitted each time."""
-    floor, failure, economies = FLOOR * float(solver.at_baseline["e"]), "", {}
+    failure, economies = "", {}
     with step("Checking with the global solution"), threadpool_limits(1):
         for name, outcome in {"autarky": autarky, "scheme": scheme}.items():
-            solution = solver.regime.solve(outcome.parameters.to_dict())
-            found = economies[name] = _by_perturbation(solver, outcome, solution, seed)
-            try:
-                if solver.regime.cyclical:
-                    found |= _by_projection(solver, outcome, solution, seed)
-                else:
-                    found |= _on_grid(solver, outcome, solution.simulate(5000, seed=seed), floor)
-            except NoSolutionError as error:
-                failure = str(error)
+            economies[name], reason = _measures(solver.baseline, solver.regime, outcome, seed)
+            failure = reason or failure
     table = pd.DataFrame(economies, index=list(ACCURACY_MEASURES))
     welfare = table.index.str.endswith("welfare")
     table[welfare] = 100 * (table[welfare] - solver.at_baseline["W"])
-    return Accuracy(solver.regime.order, table, floor, failure)
+    return Accuracy(solver.regime.order, table, FLOOR * float(solver.at_baseline["e"]), failure)
+
+
+@lru_cache(8)  # Several schemes are often set beside one autarky.
+def _measures(
+    baseline: Parameters, regime: Regime, outcome: Outcome, seed: int
+) -> tuple[dict[str, float], str]:
+    """Return one economy's `ACCURACY_MEASURES`, and why it has no global solution, if so."""
+    solver = EquilibriumSolver(baseline, regime)
+    solution = regime.solve(outcome.parameters.to_dict())
+    found = _by_perturbation(solver, outcome, solution, seed)
+    try:
+        if regime.cyclical:
+            return found | _by_projection(solver, outcome, solution, seed), ""
+        return found | _on_grid(solver, outcome, solution.simulate(5000, seed=seed)), ""
+    except NoSolutionError as error:
+        return found, str(error)
 
 
 def _by_perturbation(
@@ -51,11 +64,28 @@ def _by_perturbation(
     return {"welfare": outcome.welfare, "higher_order_welfare": higher, **euler}
 
 
-def _on_grid(
-    solver: EquilibriumSolver, outcome: Outcome, months: pd.DataFrame, floor: float
-) -> dict[str, float]:
+def _on_grid(solver: EquilibriumSolver, outcome: Outcome, months: pd.DataFrame) -> dict[str, float]:
+    solution, welfare = _balanced(solver, outcome, FLOOR)
+    lower = welfare
+    if solution.time_at_floor > _RARELY:
+        lower = np.nan
+        with suppress(NoSolutionError):
+            lower = _balanced(solver, outcome, LOWER_FLOOR)[1]
+    return {
+        "global_welfare": welfare,
+        "lower_floor_welfare": lower,
+        "global_euler_mean": solution.euler_errors(months[list(STATES)].to_numpy())["mean"].max(),
+        "time_at_floor": solution.time_at_floor,
+        "time_at_most_power": solution.time_at_most_power,
+    }
+
+
+def _balanced(
+    solver: EquilibriumSolver, outcome: Outcome, floor: float
+) -> tuple[GridSolution, float]:
+    """Return the global solution whose federal budget balances, and its welfare."""
     parameters = outcome.parameters
-    solution = solve_on_grid(parameters, solver.start, floor=floor)
+    solution = solve_on_grid(parameters, solver.start, floor=floor * solver.at_baseline["e"])
     welfare_slope, budget_slope = _effects_of_contribution(solver, outcome)
     for _ in range(10):
         deficit = solution.average("net")
@@ -65,12 +95,7 @@ def _on_grid(
         solution = solve_again(solution, parameters.replace(tau_F=tau_F))
     else:
         raise NoSolutionError("No contribution balances the global solution's federal budget.")
-    return {
-        "global_welfare": solution.average("utility") - deficit * welfare_slope / budget_slope,
-        "global_euler_mean": solution.euler_errors(months[list(STATES)].to_numpy())["mean"].max(),
-        "time_at_floor": solution.time_at_floor,
-        "time_at_most_power": solution.time_at_most_power,
-    }
+    return solution, solution.average("utility") - deficit * welfare_slope / budget_slope
 
 
 def _by_projection(

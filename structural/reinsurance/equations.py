@@ -22,7 +22,8 @@ searchers = (xi * e + u) * s
 v         = theta * searchers
 f         = chi * theta^gamma
 ce        = w + Pi
-cu        = b + Pi
+benefit   = b * (1 + b_follows_wage * (w / steady(w) - 1))
+cu        = benefit + Pi
 hire      = kappa * (1 - tau_v) * theta / f
 stay      = beta * E[Delta'] + psi_s * log(1 - s) - h
 power     = eta * exp(gamma_w * a)
@@ -48,7 +49,7 @@ mu + psi_eps * log((1 - xi) / xi) = exp(a) - tau_J + tau_xi + hire + stay * ce
 
 # Consumption, the member state's budget, and net federal transfers
 c   = e * ce + u * cu
-e * (1 - xi) * tau_J + e * xi * tau_xi + net = u * b + kappa * tau_v * v
+e * (1 - xi) * tau_J + e * xi * tau_xi + net = u * benefit + kappa * tau_v * v
 net = phi1 * gap + phi2 * gap^2 + phi3 * gap^3 + phi4 * gap^4 - tau_F
       + rule_n * log(e / steady(e)) + rule_w * log(w / steady(w))
 

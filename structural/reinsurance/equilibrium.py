@@ -6,7 +6,7 @@ given. All states are alike, so tau_F must cover the payouts that their common a
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -23,6 +23,7 @@ _ADJUSTS = {"none": (), "benefits": ("b",), "taxes": ("tau_xi", "tau_v"), "all":
 
 # Changes of about equal consequence, which put the unknowns on one scale.
 _UNITS = {"b": 0.01, "tau_xi": 0.5, "tau_v": 0.03, "tau_F": 0.005}
+_PAYOUT = tuple(name for name in SCHEME if name != "tau_F")
 _MOST_STEPS = 25
 _MOST_HALVINGS = 3
 
@@ -133,6 +134,36 @@ class EquilibriumSolver:
         held = EquilibriumSolver(self.baseline, replace(self.regime, order=order, adjust=adjust))
         return held.settle(outcome.parameters, outcome).welfare
 
+    def gradient(self, outcome: Outcome, nearby: Sequence[Parameters]) -> Array:
+        """Return the change in an outcome's welfare if its scheme became each of `nearby`.
+
+        The state's answer and the contribution follow, to first order, by the implicit function
+        theorem. That spares a search for each.
+        """
+        unknown, values = (*self._chosen, "tau_F"), outcome.parameters.to_dict()
+        moved = [values | {name: values[name] + self.nudge * _UNITS[name]} for name in unknown]
+        moved += [values | {name: getattr(p, name) for name in _PAYOUT} for p in nearby]
+        changes = np.array([self._conditions(there) for there in moved]) - self._conditions(values)
+        own, given = changes[: len(unknown)], changes[len(unknown) :]
+        self._jacobian = own[:, :-1].T / self.nudge
+        return given[:, -1] - given[:, :-1] @ np.linalg.solve(own[:, :-1], own[:, -1])
+
+    def _conditions(self, values: dict[str, float]) -> Array:
+        """Return welfare's slope in each chosen instrument, the budget's deficit, and welfare."""
+        if not self._chosen:
+            return self.evaluate(values)[::-1]
+        sides = np.array(
+            [
+                [
+                    self.evaluate(values | {name: values[name] + side * self.nudge * _UNITS[name]})
+                    for side in (1, -1)
+                ]
+                for name in self._chosen
+            ]
+        )
+        slopes = (sides[:, 0, 0] - sides[:, 1, 0]) / (2 * self.nudge)
+        return np.append(slopes, sides.mean(axis=(0, 1))[::-1])
+
     def _reach(
         self, scheme: Parameters, near: Outcome, balanced: bool, halvings: int = 0
     ) -> Outcome:
@@ -142,7 +173,7 @@ class EquilibriumSolver:
                 "rule_n and rule_w measure from a state's own steady state, which its policies "
                 "would move. Set them to zero, or adjust none."
             )
-        given = {name: getattr(scheme, name) for name in SCHEME if name != "tau_F" or not balanced}
+        given = {name: getattr(scheme, name) for name in (_PAYOUT if balanced else SCHEME)}
         try:
             unknown = (*self._chosen, "tau_F") if balanced else self._chosen
             return self._solve(near.parameters.replace(**given), unknown)
@@ -163,13 +194,8 @@ class EquilibriumSolver:
             return values | dict(zip(unknown, (point * units).tolist(), strict=True))
 
         def conditions(point: Array) -> tuple[Array, float]:
-            nudges = self.nudge * np.eye(len(point))[:chosen]
-            rises = [
-                self.evaluate(at(point + d))[0] - self.evaluate(at(point - d))[0] for d in nudges
-            ]
-            welfare, present_value = self.evaluate(at(point))
-            errors = np.append(np.array(rises) / (2 * self.nudge), present_value)
-            return errors[: len(point)], float(welfare)
+            found = self._conditions(at(point))
+            return found[: len(point)], float(found[-1])
 
         def measured() -> Array:
             nudges = 10 * self.nudge * np.eye(len(point))

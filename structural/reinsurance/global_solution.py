@@ -4,12 +4,14 @@ This shares no arithmetic with the perturbation: the equations are solved out by
 month's variables, given what next month's matches are expected to be worth. `euler_errors` then
 puts the result back into the model's written equations.
 
-Far from the steady state the equations need three limits, which no expansion can see:
+Far from the steady state the equations need four limits, which no expansion can see:
 
 - Firms post no vacancies once a match is worth nothing.
 - Firms' bargaining power, which grows exponentially with productivity, stops short of one.
 - Employment has a floor. Benefits are paid by taxing the jobs that remain, so a deep slump can
   feed on itself until no job is left. Where the floor binds, welfare depends on where it is put.
+- A polynomial payout describes a scheme only near the steady state. Further out it may turn round,
+  and charge a state for its slump. A payout that rises with the gap is held level there instead.
 """
 
 from __future__ import annotations
@@ -33,10 +35,13 @@ MOST_POWER = 0.95
 _PRODUCTIVITY_REACH = 4.5  # Standard deviations.
 _MOST_PRODUCTIVITY_NODES = 121
 _REACH = 5.0  # Standard deviations, to begin with.
+_PAYOUT_REACH = 3.0  # Standard deviations of the gap.
 _NEGLIGIBLE_TIME = 2e-5
 _TOLERANCE = 1e-6
-_MOST_SWEEPS = 1600
+_WARM_UP, _MOST_FAST_SWEEPS, _MOST_SWEEPS = 8, 150, 1600
 _MOST_WORTH = 40  # Times a match's worth in the steady state.
+
+_CARRIED = ("e'", "c", "xi", "w")  # What one sweep hands to the next, beside the worth of matches.
 
 _Values = dict[str, Array]
 
@@ -145,29 +150,56 @@ def _iterate(
 ) -> GridSolution:
     steady = member_state().steady_state(**parameters.to_dict())
     month = _MonthlyEquations(parameters, steady, *grid.nodes)
-    worth = np.column_stack([values["Delta"], values["J"] / values["c"]])
-    most = _MOST_WORTH * np.abs([steady["Delta"], steady["J"] / steady["c"]])
+    most = _MOST_WORTH * np.abs([[steady["Delta"]], [steady["J"] / steady["c"]]])
     first, discount = (steady, 1.0) if start is None else (start, parameters.beta)
-    damping = 0.6
-    for sweep in range(1, _MOST_SWEEPS + 1):
-        onward = grid.onward(values["e'"], month.next_u_avg)
-        with np.errstate(all="ignore"):
-            values = month.improve(values, *(onward @ grid.expect(worth)).T)
-        step = (
-            np.column_stack([values["Delta"], values["J"] / values["c"]]).clip(-most, most) - worth
-        )
-        worth += damping * step
-        change = np.abs(step).max(axis=1)
-        if not np.isfinite(change).all():
-            break
-        # Corners that the economy never visits need not settle.
-        if change.max() < _TOLERANCE or sweep % 400 == 0:
-            shares = grid.occupancy(onward, first["e"], first["u_avg"], discount)
-            residual = float(np.abs(shares) @ change)
-            if residual < 2 * _TOLERANCE:
-                return GridSolution(parameters, start, grid, values, shares, residual)
-            damping *= 0.8
+
+    def stacked(values: _Values) -> Array:
+        return np.array([values["Delta"], values["J"] / values["c"], *map(values.get, _CARRIED)])
+
+    # Extrapolation is several times faster, but kinks in a deep slump can defeat it.
+    for extrapolate, sweeps in ((_Anderson(), _MOST_FAST_SWEEPS), (None, _MOST_SWEEPS)):
+        point, damping = stacked(values), 0.6
+        for sweep in range(1, sweeps + 1):
+            last = dict(zip(_CARRIED, point[2:], strict=True))
+            onward = grid.onward(last["e'"], month.next_u_avg)
+            with np.errstate(all="ignore"):
+                found = month.improve(last, *(onward @ grid.expect(point[:2].T.copy())).T)
+            after = stacked(found)
+            step = after[:2].clip(-most, most) - point[:2]
+            after[:2] = point[:2] + damping * step
+            if not np.isfinite(after).all():
+                break
+            change = np.abs(step).max(axis=0)
+            # Corners that the economy never visits need not settle.
+            if change.max() < _TOLERANCE or sweep % 400 == 0:
+                shares = grid.occupancy(onward, first["e"], first["u_avg"], discount)
+                residual = float(np.abs(shares) @ change)
+                if residual < 2 * _TOLERANCE:
+                    return GridSolution(parameters, start, grid, found, shares, residual)
+                damping *= 0.8
+            point = extrapolate(point, after) if extrapolate and sweep > _WARM_UP else after
     raise NoSolutionError(f"The global solution did not converge in {sweep:,} sweeps.")
+
+
+class _Anderson:
+    """Anderson's acceleration: mix the last few sweeps so that their changes cancel."""
+
+    def __init__(self, depth: int = 8) -> None:
+        self._depth = depth
+        self._points: list[Array] = []
+        self._changes: list[Array] = []
+
+    def __call__(self, before: Array, after: Array) -> Array:
+        self._points.append(after)
+        self._changes.append((after - before)[:2].ravel())
+        if len(self._points) < self._depth:
+            return after
+        changes = np.array(self._changes)
+        gram = changes @ changes.T
+        weights = np.linalg.solve(gram + 1e-12 * gram.max() * np.eye(len(gram)), np.ones(len(gram)))
+        mixed = np.tensordot(weights / weights.sum(), self._points, 1)
+        self._points, self._changes = [], []
+        return mixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +221,7 @@ class _MonthlyEquations:
         """Productivity, bargaining power, and net transfers apart from their term in the wage."""
         p = self.p
         gap = 1 - self.e - (self.u_avg if p.indexed else p.u_ref)
-        net = p.payout(gap) + p.rule_n * np.log(self.e / self.steady["e"])
+        net = held_payout(p, gap) + p.rule_n * np.log(self.e / self.steady["e"])
         power = np.minimum(p.eta * np.exp(p.gamma_w * self.a), MOST_POWER)
         return np.exp(self.a), power, net
 
@@ -199,6 +231,7 @@ class _MonthlyEquations:
         product, power, net = self.given
         if p.rule_w:
             net = net + p.rule_w * np.log(w / self.steady["w"])
+        b = p.b * (1 + p.b_follows_wage * (w / self.steady["w"] - 1))
         # Only the grid's far corners, where no state ever goes, come near these bounds.
         net = net.clip(-0.4 * self.steady["gdp"], 0.4 * self.steady["gdp"])
 
@@ -211,11 +244,11 @@ class _MonthlyEquations:
         searchers, kept = (xi * e + u) * s, e * (1 - xi)
         v = theta * searchers
         cost = (1 - xi) * p.mu - p.psi_eps * _entropy(xi)
-        tau_J = (u * p.b + p.kappa * p.tau_v * v - e * xi * p.tau_xi - net) / kept
+        tau_J = (u * b + p.kappa * p.tau_v * v - e * xi * p.tau_xi - net) / kept
         c = np.maximum(kept * product - e * cost - p.kappa * v + net, 0.1 * self.steady["c"])
 
-        w = w.clip(p.b - 0.95 * c / u, p.b + 0.95 * c / e)  # Both kinds of worker must eat.
-        ce, cu = c + u * (w - p.b), c - e * (w - p.b)
+        w = w.clip(b - 0.95 * c / u, b + 0.95 * c / e)  # Both kinds of worker must eat.
+        ce, cu = c + u * (w - b), c - e * (w - b)
         J = (1 - xi) * (product - tau_J + hire) - w - xi * p.tau_xi - cost
         Delta = np.log(ce / cu) + (1 - xi) * stay
         # Newton's step on the bargain, which moves surplus between firm and worker.
@@ -239,6 +272,23 @@ class _MonthlyEquations:
             "power": power,
             "utility": e * np.log(ce) + u * np.log(cu) + (e * xi + u) * leisure,
         }
+
+
+def held_payout(p: Parameters, gap: Array) -> Array:
+    """Return the payout, held level wherever a rising one would turn round in the tails."""
+    net, linear = p.payout(gap), member_state().solve(1, **p.to_dict())
+    centre, reach = linear.steady_state["gap"], _PAYOUT_REACH * linear.variance["gap"] ** 0.5
+    edges = centre + reach * np.array([-1, 1])
+    if np.diff(p.payout(edges)).item() <= 0:
+        return net
+    roots = np.roots([4 * p.phi4, 3 * p.phi3, 2 * p.phi2, p.phi1])
+    turns = np.append(edges, roots.real[roots.imag == 0])
+    for turn, level in zip(turns, p.payout(turns), strict=True):
+        if turn >= edges[1]:
+            net = np.where(gap > turn, np.maximum(net, level), net)
+        elif turn <= edges[0]:
+            net = np.where(gap < turn, np.minimum(net, level), net)
+    return net
 
 
 def _entropy(probability: Array) -> Array:

@@ -50,6 +50,8 @@ class Parameters:
         and otherwise from `u_ref`.
     rule_n, rule_w
         Further net transfers for each unit of log employment and log wage above the steady state.
+    b_follows_wage
+        From 0, where benefits are fixed in goods, to 1, where they move in proportion to the wage.
     """
 
     beta: float = 0.996
@@ -77,6 +79,7 @@ class Parameters:
     u_ref: float = 0.090682
     rule_n: float = 0.0
     rule_w: float = 0.0
+    b_follows_wage: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in self.to_dict().items():
@@ -93,6 +96,8 @@ class Parameters:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)!r}.")
         if self.tau_v >= 1:
             raise InputError(f"tau_v must be below 1, where vacancies are free, not {self.tau_v}.")
+        if not 0 <= self.b_follows_wage <= 1:
+            raise InputError(f"b_follows_wage must be from 0 to 1, not {self.b_follows_wage!r}.")
         if self.indexed not in (0, 1):
             raise InputError(f"indexed must be 1 or 0, not {self.indexed!r}.")
         object.__setattr__(self, "indexed", bool(self.indexed))

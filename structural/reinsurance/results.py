@@ -18,6 +18,13 @@ from structural.reinsurance.global_solution import MOST_POWER
 from structural.reinsurance.parameters import INSTRUMENTS, SCHEME, Parameters
 from structural.reinsurance.search import AGREEMENT, SchemeSearch, visited_gaps
 
+# The global solution's least employment, as shares of its steady state in autarky.
+FLOOR, LOWER_FLOOR = 0.8, 0.7
+COLLAPSE = (
+    "Benefits are paid by taxing the jobs that remain, so a deep slump can feed on itself, which "
+    "no expansion sees. The global solution stops it at a floor for employment."
+)
+
 _NOTABLE_TIME = 1e-3
 _ANSWERS = {
     "none": "keep their policies",
@@ -41,6 +48,7 @@ ACCURACY_MEASURES = {
     "welfare": "Welfare, perturbation",
     "higher_order_welfare": "Welfare, two orders higher",
     "global_welfare": "Welfare, global solution",
+    "lower_floor_welfare": "Welfare, global solution with a lower floor",
     "euler_mean": "Mean Euler error, perturbation",
     "euler_max": "Largest Euler error, perturbation",
     "euler_undefined": "Share of months with impossible values",
@@ -57,7 +65,7 @@ class SchemeGain(Result):
     Attributes
     ----------
     accuracy
-        Whether an independent global solution agrees: `checked`, `headline` and
+        Whether the gain is determined: `checked`, the `reason` if it is not, `headline` and
         `global_gain_percent`.
     seed
         That of the simulations.
@@ -71,8 +79,16 @@ class SchemeGain(Result):
 
     @property
     def welfare_gain_percent(self) -> float:
-        """The gain over autarky at order 4, in percent of lifetime consumption."""
+        """The gain over autarky at order 4, in percent of lifetime consumption.
+
+        Quote it only if it is `determined`.
+        """
         return 100 * (self._outcome.welfare - self._autarky.welfare)
+
+    @property
+    def determined(self) -> bool:
+        """Whether a global solution confirms the gain, wherever its floor for employment is."""
+        return self.accuracy.checked
 
     @property
     def regime(self) -> Regime:
@@ -142,8 +158,12 @@ class SchemeGain(Result):
     @property
     def headline(self) -> str:
         """The gain, and the regime that it holds in."""
+        if not self.determined:
+            return f"The scheme's gain is not determined: {self.accuracy.reason}. {self.setting}"
         gain = self.welfare_gain_percent
-        return f"The scheme changes welfare by {gain:+.3f}% of consumption. {self.setting}"
+        return (
+            f"The scheme changes welfare by {two_digits(gain, '+')}% of consumption. {self.setting}"
+        )
 
     @property
     def cautions(self) -> list[str]:
@@ -155,7 +175,7 @@ class SchemeGain(Result):
 
     def summary(self) -> Summary:
         """Return the gain, both economies, the scheme and the check."""
-        lead = f"{self.headline} {self.accuracy.headline}"
+        lead = f"{self.headline} {self.accuracy.evidence}"
         return Summary("A federal scheme against autarky", lead, self._tables())
 
     def tidy(self) -> pd.DataFrame:
@@ -168,6 +188,7 @@ class SchemeGain(Result):
         return plain(
             {
                 "welfare_gain_percent": self.welfare_gain_percent,
+                "determined": self.determined,
                 "instruments": self.instruments,
                 "scheme": {name: getattr(self.parameters, name) for name in SCHEME},
                 "accuracy": self.accuracy.to_dict(),
@@ -195,7 +216,9 @@ class SchemeGain(Result):
             Table(
                 "The scheme",
                 pd.DataFrame({"Value": values}).round(12).rename_axis("Parameter"),
-                f"The gap is unemployment less {base}. Steady GDP is {self._gdp:.3f} a month.",
+                f"The gap is unemployment less {base}. Steady GDP is {self._gdp:.3f} a month."
+                + " Where the polynomial turns round in the tails, payouts stay level."
+                * bool(p.phi2 or p.phi3 or p.phi4),
                 6,
             ),
             self.accuracy.table(),
@@ -253,8 +276,8 @@ class BestScheme(SchemeGain):
             notes.append(f"The search over marginal payouts up to {ceiling:.3g} did not converge.")
         if found.unconfirmed_gain is not None:
             notes.append(
-                f"More curvature would gain {found.unconfirmed_gain:.4f}% at order {order}, but "
-                f"order {order + 2} does not confirm it, so the search stopped short of it."
+                f"More curvature would gain more at order {order}, but order {order + 2} does not "
+                "confirm that, so the search stopped short of it."
             )
         return tuple(notes)
 
@@ -262,9 +285,12 @@ class BestScheme(SchemeGain):
     def headline(self) -> str:
         """The best scheme's gain, and the regime that it holds in."""
         kind = "indexed" if self.parameters.indexed else "plain"
+        if not self.determined:
+            reason = self.accuracy.reason
+            return f"The best {kind} scheme's gain is not determined: {reason}. {self.setting}"
         return (
-            f"The best {kind} scheme gains {self.welfare_gain_percent:.3f}% of consumption over "
-            f"autarky. {self.setting}"
+            f"The best {kind} scheme gains {two_digits(self.welfare_gain_percent)}% of consumption "
+            f"over autarky. {self.setting}"
         )
 
     @property
@@ -275,9 +301,12 @@ class BestScheme(SchemeGain):
     def summary(self) -> Summary:
         """Return the gain, both economies, the scheme, the check and the flat range."""
         low, high = self.flat_range
+        slope, benefit = float(self.profile.idxmax()), self.instruments["b"]
+        worth = f", and gains {two_digits(self.profile.max())}%" * self.determined
         linear = (
-            f"The best linear scheme gains {self.profile.max():.4f}%, and nearly as much at any "
-            f"slope from {low:.3g} to {high:.3g}."
+            f"The best linear scheme has a slope of {slope:.2g}{worth}. For each further person "
+            f"out of work it pays {two_digits(slope / benefit)} times the benefit. Any slope from "
+            f"{low:.2g} to {high:.2g} does nearly as well."
         )
         notes = [linear, *self.notes]
         return replace(super().summary(), title="The best federal scheme", notes=notes)
@@ -324,34 +353,65 @@ class Accuracy:
 
     @property
     def checked(self) -> bool:
-        """Whether the two gains agree within 0.03 points of consumption."""
-        return bool(abs(self.gap_percent) <= AGREEMENT)
+        """Whether the gain is determined, to 0.03 points of consumption.
+
+        The two solutions must agree, and neither economy's welfare may move with the floor.
+        """
+        return not self.reason
+
+    @property
+    def scheme_in_doubt(self) -> bool:
+        """Whether welfare under the scheme is itself unchecked, or depends on the floor."""
+        return bool(self.failure) or "scheme" in self._collapses()
+
+    @property
+    def reason(self) -> str:
+        """Why the gain is not determined, in a few words; empty if it is."""
+        if self.failure:
+            return "no global solution was found to check it"
+        if collapses := self._collapses():
+            where = "without a scheme" if "autarky" in collapses else "under the scheme"
+            return f"{where} this economy can collapse"
+        if not abs(self.gap_percent) <= AGREEMENT:
+            return "two ways of solving the model disagree"
+        return ""
 
     @property
     def headline(self) -> str:
         """A few sentences on whether the gain stands, and if not, why."""
-        ours, table = f"order {self.order} gives {self._gain('welfare'):.3f}%", self.economies
+        return self.evidence if self.checked else f"Not determined: {self.reason}. {self.evidence}"
+
+    @property
+    def evidence(self) -> str:
+        """What the solutions show. A gain that rests on the floor is not quoted."""
+        table = self.economies
+        at_floor, at_most = table.loc["time_at_floor"], table.loc["time_at_most_power"].max()
         if self.failure:
-            higher = self._gain("higher_order_welfare")
-            other = f"gives {higher:.3f}%" if np.isfinite(higher) else "has no solution"
-            return f"Not checked: {ours}, and order {self.order + 2} {other}. {self.failure}"
-        both = f"{ours}, and the global solution {self.global_gain_percent:.3f}%"
-        if self.checked:
+            return self.failure
+        both = (
+            f"order {self.order} gives {two_digits(self._gain('welfare'))}%, and the global "
+            f"solution {two_digits(self.global_gain_percent)}%"
+        )
+        if collapses := self._collapses():
+            name = collapses[0]
+            here, lower = -table[name][["global_welfare", "lower_floor_welfare"]]
+            then = f"{two_digits(lower)}%" if np.isfinite(lower) else "there is no solution"
+            sentences = [
+                COLLAPSE,
+                f"Employment is at the floor in {two_digits(100 * at_floor[name])}% of months. "
+                f"With the floor at {FLOOR:.0%} of normal employment the loss against a steady "
+                f"economy is {two_digits(here)}% of consumption, and at {LOWER_FLOOR:.0%} {then}.",
+            ]
+        elif self.checked:
             sentences = [f"Checked: {both}, within {AGREEMENT} points."]
+            if abs(self.gap_percent) > abs(self._gain("welfare")) / 2:
+                sentences.append("That gap is large beside the gain, so read it as about zero.")
         else:
             errors = (table.loc["global_welfare"] - table.loc["welfare"]).abs()
             sentences = [
-                f"Not checked: {both}. Their welfare differs by {errors['autarky']:.3f} points in "
+                f"Here {both}. Their welfare differs by {errors['autarky']:.3f} points in "
                 f"autarky, and by {errors['scheme']:.3f} under the scheme."
             ]
-        at_floor, at_most = table.loc["time_at_floor"], table.loc["time_at_most_power"].max()
-        if at_floor.max() > _NOTABLE_TIME:
-            sentences.append(
-                f"A deep slump can feed on itself, which no expansion sees: employment sits at the "
-                f"global solution's floor of {self.floor:.2f} in {at_floor['autarky']:.1%} of "
-                f"months in autarky, and {at_floor['scheme']:.1%} under the scheme. The global "
-                "figure depends on that floor."
-            )
         if at_most > _NOTABLE_TIME:
             sentences.append(
                 f"In {at_most:.1%} of months firms' bargaining power would pass {MOST_POWER}, "
@@ -380,6 +440,7 @@ class Accuracy:
         return plain(
             {
                 "checked": self.checked,
+                "reason": self.reason,
                 "verdict": self.headline,
                 "global_gain_percent": self.global_gain_percent,
                 "higher_order_gain_percent": self._gain("higher_order_welfare"),
@@ -392,3 +453,16 @@ class Accuracy:
 
     def _gain(self, row: str) -> float:
         return float(self.economies.at[row, "scheme"] - self.economies.at[row, "autarky"])
+
+    def _collapses(self) -> list[str]:
+        """Name the economies whose welfare depends on the floor."""
+        table = self.economies
+        moved = (table.loc["lower_floor_welfare"] - table.loc["global_welfare"]).abs()
+        return list(table.columns[table.loc["time_at_floor"].notna() & ~(moved <= AGREEMENT)])
+
+
+def two_digits(value: float, sign: str = "") -> str:
+    """Write a number to two significant digits, and to no more than four decimals."""
+    size = abs(float(f"{value:.2g}"))
+    decimals = int(np.clip(1 - np.floor(np.log10(size)), 0, 4)) if 0 < size < np.inf else 2
+    return f"{round(value, decimals) + 0.0:{sign}.{decimals}f}"

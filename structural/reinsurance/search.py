@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,14 @@ from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array
 from fiscalunion.progress import step
 from structural.reinsurance.equilibrium import EquilibriumSolver, Outcome
+from structural.reinsurance.parameters import Parameters
 
 AGREEMENT = 0.03  # Points of consumption within which two solutions agree.
 _FLAT = 0.01  # Points of consumption, or a tenth of the gain if that is less.
 _REACH = 4.0  # Standard deviations of the gap.
 _LEAST_SLOPE = 1e-3
 _NEGLIGIBLE = 1e-4  # Points of consumption.
+_NUDGE = 1e-4  # Of the ceiling on the marginal payout.
 _NODES = chebyshev.chebpts1(4)
 
 
@@ -166,6 +169,8 @@ class _QuarticSchemes:
         self._higher = EquilibriumSolver(
             solver.baseline, replace(solver.regime, order=solver.regime.order + 2)
         )
+        self._higher.tolerance = 1e-4  # Its welfare is needed to a few digits only.
+        self._at_higher_order = cache(self._solve_higher)
 
     def improve(self, found: SchemeSearch) -> SchemeSearch:
         """Raise the ceiling on the marginal payout while that adds a gain which is confirmed."""
@@ -186,43 +191,57 @@ class _QuarticSchemes:
     def _maximize(self, first: Array, near: Outcome, ceiling: float) -> tuple[Array, Outcome, bool]:
         """Return the best admissible scheme that was met, and whether the search converged."""
         highest, met = np.minimum(1, self._steepest / ceiling), [(first, near)]
-        scale = max(_gain(near, self._autarky), _NEGLIGIBLE)
+        scale, latest = max(_gain(near, self._autarky), _NEGLIGIBLE), [near]
+        # With policies fixed, an outcome costs no more than a derivative.
+        answers = bool(self._solver.regime.instruments)
 
         def loss(shares: Array) -> float:
-            outcome = self._settle(ceiling * shares, near)
+            start = latest[-1] if answers else near
+            outcome = self._solver.settle(self._scheme(ceiling * shares, start), start)
+            latest.append(outcome)
             marginal = self._marginal @ shares
             if marginal.min() > -1e-6 and (marginal - highest).max() < 1e-6:
                 met.append((ceiling * shares, outcome))
             return -_gain(outcome, near) / scale
+
+        def slopes(shares: Array) -> Array:
+            outcome = latest[-1]  # The optimiser asks for slopes where it last asked for the loss.
+            steps = ceiling * (shares + _NUDGE * np.eye(len(shares)))
+            nearby = [self._scheme(values, outcome) for values in steps]
+            return -100 * self._solver.gradient(outcome, nearby) / _NUDGE / scale
 
         converged = False
         with suppress(NoSolutionError):
             converged = optimize.minimize(
                 loss,
                 first / ceiling,
+                jac=slopes if answers else None,
                 method="SLSQP",
                 constraints=optimize.LinearConstraint(self._marginal, 0, highest),
-                options={"maxiter": 20, "ftol": 1e-4, "eps": 1e-4},
+                options={"maxiter": 20, "ftol": 1e-4, "eps": _NUDGE},
             ).success
         return *max(met, key=lambda pair: pair[1].welfare), bool(converged)
 
     def _confirmed(self, shaped: Outcome) -> bool:
         """Ask the higher order what curvature adds, with policies held and with them chosen."""
-        pair, order = (self._linear, shaped), self._higher.regime.order
         try:
-            held = [self._solver.welfare_at_order(outcome, order) for outcome in pair]
-            chosen = [self._higher.settle(outcome.parameters, outcome).welfare for outcome in pair]
+            added = 100 * (self._at_higher_order(shaped) - self._at_higher_order(self._linear))
         except NoSolutionError:
             return False
-        added = 100 * np.diff([held, chosen]).ravel()
         allowed = min(_FLAT, _gain(shaped, self._autarky) / 4)
         return bool(added[1] > 0 and np.abs(added - _gain(shaped, self._linear)).max() <= allowed)
 
-    def _settle(self, values: Array, near: Outcome) -> Outcome:
+    def _solve_higher(self, outcome: Outcome) -> Array:
+        held = self._solver.welfare_at_order(outcome, self._higher.regime.order)
+        if not self._solver.regime.instruments:
+            return np.array([held, held])
+        return np.array([held, self._higher.settle(outcome.parameters, outcome).welfare])
+
+    def _scheme(self, values: Array, near: Outcome) -> Parameters:
         marginal = Polynomial(np.polyfit(_NODES, values, 3)[::-1], self._domain)
         phi = np.append(marginal.convert().integ().coef[1:], np.zeros(4))
         changes = {f"phi{power + 1}": float(phi[power]) for power in range(4)}
-        return self._solver.settle(near.parameters.replace(**changes), near)
+        return near.parameters.replace(**changes)
 
 
 def _gain(outcome: Outcome, over: Outcome) -> float:

@@ -1,9 +1,16 @@
-"""The steady state read backwards: parameters from targets, and policies from Proposition 1."""
+"""The steady state read backwards: parameters from targets, and policies from Proposition 1.
+
+`closed_form` needs no search, since it takes the elasticity of duration and the share who search,
+and gives the two dispersions psi_s and psi_eps. `match_steady_state` takes those two as given.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cache
+
+import numpy as np
 
 from fiscalunion.errors import InputError, NoSolutionError, check_between
 from structural.perturbation import Model
@@ -57,6 +64,104 @@ class SteadyStateTargets:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             check_between(name, value, 0, 2 if name == "gdp_share" else 1)
+
+
+def closed_form(
+    parameters: Parameters,
+    targets: SteadyStateTargets,
+    elasticity: float,
+    search_logit: float,
+    *,
+    replacement_rate: float | None = None,
+    layoff_tax: float | None = None,
+    hiring_subsidy: float | None = None,
+) -> Parameters:
+    """Return the parameters whose steady state in autarky meets the targets.
+
+    Parameters
+    ----------
+    parameters
+        Gives beta, gamma and eta, and all that does not move the steady state.
+    elasticity
+        Of a spell's length to benefits, as in `duration_elasticity`.
+    search_logit
+        log(s / (1 - s)), where s is the share of the unemployed who search.
+    replacement_rate, layoff_tax, hiring_subsidy
+        Observed policies: b and tau_xi over the monthly wage, and tau_v. Each that is left out is
+        the planner's, by Proposition 1.
+
+    Raises
+    ------
+    NoSolutionError
+        If the targets imply an impossible value, which the message names.
+    """
+    beta, gamma, eta = parameters.beta, parameters.gamma, parameters.eta
+    rate, finding, g = targets.unemployment_rate, targets.job_finding_rate, targets.gdp_share
+    s = 1 / (1 + math.exp(-search_logit))
+    f = finding / s
+    xi = f * rate / (1 - rate + f * rate)
+    e = finding / (finding + xi * (1 - finding))
+    u, kept, k = 1 - e, 1 - xi, eta / (1 - eta)
+    scale = elasticity * (1 - beta * kept * (1 - finding))
+    psi_s, delta = (1 - s) * f * beta / scale, (1 - s) * search_logit / scale
+
+    # Each row holds coefficients on the seven unknowns, and then a constant.
+    w, b, profit, tau_J, tau_xi, cost, subsidy, one = np.eye(8)
+    ce, cu = w + profit, b + profit
+    J, zeta = k * delta * ce, beta * (1 - finding) * (w - b) / scale
+    rows = np.array(
+        [
+            cost - subsidy - beta * J,
+            J + w + xi * tau_xi - kept * (g * one - tau_J + beta * J),
+            e * ce + u * cu + xi * e * cost - e * kept * g * one,
+            e * kept * tau_J + e * xi * tau_xi - u * b - xi * e * subsidy,
+            subsidy - (1 - k * (1 - gamma) / gamma) * cost - k * zeta
+            if hiring_subsidy is None
+            else subsidy - hiring_subsidy * cost,
+            tau_xi - tau_J - subsidy - zeta * (1 - finding)
+            if layoff_tax is None
+            else tau_xi - layoff_tax * w,
+            b - e * ((1 - beta) * subsidy + zeta * scale / elasticity) / beta
+            if replacement_rate is None
+            else b - replacement_rate * w,
+        ]
+    )
+    at = np.append(np.linalg.solve(rows[:, :7], -rows[:, 7]), 1)
+    _require_positive(
+        targets,
+        {
+            "a chance of finding no job": 1 - f,
+            "a wage": w @ at,
+            "a benefit": b @ at,
+            "consumption out of work": cu @ at,
+            "a cost of hiring": cost @ at,
+        },
+    )
+    log_ratio = math.log((ce @ at) / (cu @ at))
+    psi_eps = (J + w + tau_xi + ce * (delta - log_ratio)) @ at / -math.log(xi)
+    _require_positive(targets, {"a dispersion psi_eps": psi_eps})
+    return parameters.replace(
+        psi_s=psi_s,
+        psi_eps=psi_eps,
+        mu=1 - g - psi_eps * (xi * math.log(xi) + kept * math.log(kept)) / kept,
+        h=beta * delta + psi_s * math.log(1 - s) - (delta - log_ratio) / kept,
+        kappa=cost @ at * targets.job_filling_rate,
+        chi=f / (f / targets.job_filling_rate) ** gamma,
+        b=b @ at,
+        tau_xi=tau_xi @ at,
+        tau_v=(subsidy @ at) / (cost @ at),
+        u_ref=u,
+    )
+
+
+def _require_positive(targets: SteadyStateTargets, values: dict[str, float]) -> None:
+    for name, value in values.items():
+        if not value > 0:
+            asked = ", ".join(f"{key} {target:.4g}" for key, target in vars(targets).items())
+            raise NoSolutionError(
+                f"No steady state has these targets ({asked}) and policies: they imply {name} of "
+                f"{value:.3g}, which must be above zero. Change one of them."
+            )
 
 
 def match_steady_state(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from fiscalunion.errors import InputError, check_between, check_count
+from contextlib import suppress
+
+from fiscalunion.errors import InputError, NoSolutionError, check_between, check_count
 from fiscalunion.seeds import MAX_SEED
 from structural.reinsurance.accuracy import check_accuracy
 from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
@@ -11,6 +13,7 @@ from structural.reinsurance.results import BestScheme, SchemeGain
 from structural.reinsurance.search import search
 
 _MAX_SLOPE = 200.0
+_COARSE_SLOPES = (0.5, 1.0, 2.0, 5.0, 10.0, 20.0)
 
 
 def best_response(
@@ -146,6 +149,40 @@ def optimize(
     found = search(solver, autarky, float(max_slope))
     accuracy = check_accuracy(solver, autarky, found.best, seed)
     return BestScheme(solver, autarky, found.best, accuracy, seed, found)
+
+
+def best_round_slope(parameters: Parameters, *, adjust: str, seed: int) -> SchemeGain:
+    """Return the long-run gain of the best linear scheme with a round slope from 0.5 to 20.
+
+    That gain is nearly flat in the slope, so this comes close to `optimize` for far less work.
+    """
+    solver = _solver(parameters, adjust, False, False, seed)
+    autarky = solver.autarky()
+    best = solver.settle(solver.baseline.replace(phi1=_COARSE_SLOPES[0]))
+    with suppress(NoSolutionError):
+        for slope in _COARSE_SLOPES[1:]:
+            steeper = solver.settle(solver.baseline.replace(phi1=slope))
+            if steeper.welfare < best.welfare:
+                break
+            best = steeper
+    return SchemeGain(solver, autarky, best, check_accuracy(solver, autarky, best, seed), seed)
+
+
+def gain_elsewhere(result: SchemeGain, parameters: Parameters) -> float:
+    """Return the gain at order 4, unchecked, of a like scheme in another member state.
+
+    The scheme is stretched to that state's swings in unemployment, so its slopes are the same at
+    so many standard deviations. `rule_n` and `rule_w` are the new state's, if the scheme has any.
+    """
+    scheme, solver = result.parameters, EquilibriumSolver(parameters, result.regime)
+    autarky = solver.autarky()
+    here, there = (
+        result.regime.solve(values, order=1).variance["u"] ** 0.5
+        for values in (result.solutions["autarky"].parameters, autarky.parameters.to_dict())
+    )
+    phi = {f"phi{k}": getattr(scheme, f"phi{k}") * (here / there) ** (k - 1) for k in range(1, 5)}
+    given = parameters if scheme.rule_n or scheme.rule_w else solver.baseline
+    return 100 * (solver.settle(given.replace(**phi)).welfare - autarky.welfare)
 
 
 def _solver(

@@ -173,7 +173,7 @@ class TestTargetsToCalibration:
     @pytest.fixture(scope="class")
     @classmethod
     def calibration(cls, few):
-        return calibrate_federation(few)
+        return calibrate_federation(few, fit_to="counterfactual")
 
     def test_the_counterfactual_is_targeted_and_the_actual_held_back(self, few, calibration):
         medians = np.median(few.draws[TARGETS], axis=0)
@@ -184,6 +184,7 @@ class TestTargetsToCalibration:
     def test_elasticities_become_transfers_in_the_models_units(self, calibration):
         gdp = solve(1, **calibration.parameters.to_dict()).steady_state["gdp"]
         expected = WEIGHTED.rule()[0][:2] * gdp / WEIGHTED.per_transfer("gdp")
+        expected[0] *= 2.02  # The panel has no unemployment, so the US's link is assumed.
         assert_allclose(calibration.scheme[["rule_n", "rule_w"]], expected, rtol=1e-6)
 
     def test_growth_spans_the_same_years_in_the_model(self, few, calibration):
@@ -193,15 +194,21 @@ class TestTargetsToCalibration:
             rule=dict(zip("nwb", WEIGHTED.rule()[0], strict=True)),
             transfers_to_gdp=1 / WEIGHTED.per_transfer("gdp"),
             years=3,
+            switch=SWITCH - BASE,
         )
-        assert calibration.parameters.to_dict() == pytest.approx(expected.parameters.to_dict())
+        # Plain numbers have other errors, which weigh persistence a little differently.
+        assert calibration.parameters.to_dict() == pytest.approx(
+            expected.parameters.to_dict(), rel=0.02
+        )
 
     def test_the_command_calibrates_to_the_counterfactual_that_it_was_asked_for(
         self, command, file, few
     ):
         with without_extras():
             document = command("calibrate", "--panel", file, *FLAGS, "--draws=1000", "--jobs=1")
-        targets = [document["targets"][name]["target"] for name in TARGETS]
+        actual = {name: document["targets"][name]["target"] for name in TARGETS}
+        assert actual == pytest.approx(WEIGHTED.actual_moments())
+        targets = [document["reverse"]["targets"][name]["target"] for name in TARGETS]
         assert_allclose(targets, np.median(few.draws[TARGETS], axis=0), rtol=1e-4)
 
 

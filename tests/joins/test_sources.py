@@ -90,7 +90,8 @@ class TestEurostatFiles:
         assert read_parameters(file).to_dict() == document["parameters"]
         sd = command("ri", "solve", "--params", file, "--order=1")["quarterly_sd"]
         for name in ("lprod", "urate"):
-            assert sd[name] == pytest.approx(self.sd(name), rel=1e-3)
+            assert sd[name] == pytest.approx(document["targets"][f"{name}_sd"]["model"])
+            assert sd[name] == pytest.approx(self.sd(name), rel=0.3)
 
 
 def test_an_agent_runs_quarters_after_the_warm_up_become_the_panels_years():

@@ -5,7 +5,45 @@ A pattern is `CASE:PATH`, as a failing test prints it, and `*` matches anything.
 
 # Results that were wrong, each with the reason. Their keys stay pinned. For example:
 #     "calibrate_panel:printed.parameters.*": "The persistence target used the wrong lag.",
-CORRECTED: dict[str, str] = {}
+_STEADY_STATE = "The steady state was the euro area's, with psi_s held, and is now the data's own."
+_FEDERATION = (
+    "The fit took employment over population for the model's employment, let rho drift to its "
+    "bound, and compared a rule that never was with one that ends."
+)
+CORRECTED: dict[str, str] = {
+    **{
+        f"{case}.{part}": _FEDERATION
+        for case in (
+            "calibrate_panel:printed",
+            "run_panel:printed.structural",
+            "run_demo:printed.structural",
+        )
+        for part in (
+            "parameters.*",
+            "targets.*",
+            "validation.*",
+            "exact",
+            "duration_elasticity",
+            "scheme.*",
+            "steadying.*",
+            "draws.*",
+        )
+    },
+    "run_demo:printed.policy.*": "It was the welfare of the wrong fit.",
+    "run_demo:printed.cross_check.*": "It was a check on the wrong fit.",
+    "run_panel:printed.policy": "The wrong fit's shocks were too large to measure welfare.",
+    "run_panel:printed.omitted.comparison of schemes": "The comparison is no longer left out.",
+    **{
+        f"{case}.{part}": _STEADY_STATE
+        for case in ("calibrate_eurostat:printed", "run_eurostat:printed.structural")
+        for part in ("parameters.*", "targets.*", "validation.*.model", "duration_elasticity")
+    },
+    "run_eurostat:printed.best_scheme.*": _STEADY_STATE,
+    **{
+        f"calibrate_hazard:printed.{part}": "An elasticity moved psi_s alone, with psi_eps held."
+        for part in ("parameters.*", "targets.*_sd.*", "validation.*.model", "elasticity_effect.*")
+    },
+}
 
 # The pins have eight digits. The absolute part is for zeros and for solvers' residuals.
 ROUNDING = {"rel": 2e-6, "abs": 1e-9}
@@ -27,6 +65,11 @@ LOOSE = {
     # These rest on the likelihood's maximum, which is found to the optimiser's tolerance.
     "run_*.counterfactual.tests*": {"rel": 2e-3, "abs": 1e-3},
     "counterfactual_budget:printed.tests*": {"rel": 2e-3, "abs": 1e-3},
+    # The global solution is iterated to a tolerance, by a path that follows rounding.
+    "ri_gain:printed.accuracy.*global_euler_mean": {"rel": 1e-2},
+    "ri_gain:printed.accuracy.*global*": {"abs": 1e-4},
+    "ri_gain:printed.accuracy.gap_percent": {"abs": 1e-4},
+    "ri_gain:printed.accuracy.*.time_at_floor": {"abs": 1e-5},
     # Welfare is flat at its maximum, so the best scheme has half the digits of its gain.
     "*welfare_gain_percent": ROUNDING,
     "run_*.policy.best.*": {"rel": 1e-3, "abs": 1e-6},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,6 +14,14 @@ from fiscalunion.errors import InputError
 from fiscalunion.files import write_files
 
 app = typer.Typer()
+
+OwnCycle = Annotated[
+    bool,
+    typer.Option(
+        "--own-cycle",
+        help="Business cycles: take out the union's common cycle, which it cannot insure.",
+    ),
+]
 
 
 @options.command(app, "calibrate")
@@ -28,21 +37,43 @@ def calibrate(
         str | None,
         typer.Option(
             metavar="NUMBER|FILE",
-            help="Elasticity of duration to benefits, or what `hazard --json` printed. Sets psi_s.",
+            help="The percent by which a spell of unemployment lengthens when benefits rise by "
+            "one percent; or a file of what `hazard --json` printed.",
+            show_default="0.41 for the US, otherwise about 0.8",
         ),
     ] = None,
     target: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=VALUE", help="Change a target, as unemployment_rate=0.07. Repeatable."
+            metavar="NAME=VALUE",
+            help="What you know of the union: unemployment_rate=0.07, job_finding_rate=0.3 (a "
+            "month), or replacement_rate=0.45 (benefits over the wage). Repeatable.",
         ),
     ] = None,
     hold: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUE", help="Hold a parameter, as rho=0.98. Repeatable."
+            "--set",
+            metavar="NAME=VALUE",
+            help="Hold a parameter: rho=0.98 is the monthly persistence of productivity, and "
+            "b_follows_wage=1 makes benefits move with the wage. Repeatable.",
         ),
     ] = None,
+    fit_to: Annotated[
+        Literal["actual", "counterfactual"] | None,
+        typer.Option(
+            help="A federation: the data to fit. The model predicts the other.",
+            show_default="actual",
+        ),
+    ] = None,
+    small_sample: Annotated[
+        bool,
+        typer.Option(
+            "--small-sample",
+            help="Business cycles: allow for the swings that a short, detrended sample hides.",
+        ),
+    ] = False,
+    own_cycle: OwnCycle = False,
     weighting: options.Weighting = "population",
     draws: options.Draws = None,
     seed: options.Seed = 0,
@@ -51,9 +82,14 @@ def calibrate(
 ) -> None:
     """Fit the reinsurance model to a federation, or to Europe's business cycles.
 
-    A panel or US files give a federation, fitted to its counterfactual without transfers.
+    A federation is a panel, or agency files (Eurostat's with --union). The model is fitted to
+    what happened, and tested on the counterfactual and on panels that it simulates.
 
-    Eurostat's files give business cycles, up to --last-year (2019).
+    A panel has a row for each region and year, with the columns region, year, employment (a rate),
+    wage, population, and per head: assets (or property_income), transfers, taxes and gdp. Add
+    unemployment_rate if you have it.
+
+    Eurostat's quarterly files give business cycles, up to --last-year (2019).
 
     With no data, --elasticity, --target and --set change the paper's own calibration.
     """
@@ -68,9 +104,13 @@ def calibrate(
         hold=options.number_pairs("--set", hold),
         targets=options.number_pairs("--target", target),
         elasticity=None if elasticity is None else _elasticity(elasticity),
+        small_sample=small_sample,
     )
     if data.is_eurostat:
-        refuse_options("Eurostat's files", draws=draws)
+        refuse_options("Eurostat's files", draws=draws, fit_to=fit_to)
+    else:
+        kind = "a federation's panel" if has_data else "the paper's targets"
+        refuse_options(kind, own_cycle=own_cycle or None)
     result: calibration.Calibration
     if not has_data:
         refuse_options(
@@ -78,20 +118,40 @@ def calibrate(
             **vars(cycles),
             **vars(study),
             draws=draws,
+            fit_to=fit_to,
             first_year=source.first_year,
         )
         result = calibration.calibrate_cycles(None, choices)
     elif moments := data.moments(years, weighting, **vars(cycles)):
+        if own_cycle and data.folder:
+            from empirics.moments import eurostat_moments
+
+            moments = eurostat_moments(
+                data.folder,
+                countries=list(moments.weights.index),
+                first_year=source.first_year,
+                last_year=years.last_year,
+                detrend=moments.detrend,
+                weighting=weighting,
+                own_cycle=True,
+            )
         result = calibration.calibrate_cycles(moments, choices)
     else:
         from empirics.federation.counterfactual.model import Counterfactual
 
         choices.refuse_cycle_targets()
         years = data.episode_options(years)
-        counterfactual = Counterfactual(data.read(years).panel, years, weighting=weighting).fit(
-            draws=draws, bootstrap=0, multipliers=(), seed=seed, jobs=jobs
+        panel, long_panel = data.read(years).panel, None
+        counterfactual = Counterfactual(panel, years, weighting=weighting).fit(
+            draws=draws, profile=False, bootstrap=0, multipliers=(), seed=seed, jobs=jobs
         )
-        result = calibration.calibrate_federation(counterfactual, choices, seed=seed)
+        if data.folder and "unemployment_rate" in panel:
+            # Files too short for a long panel leave the episode's own mean rate.
+            with contextlib.suppress(InputError):
+                long_panel = data.beside_an_episode().read_long(years).panel
+        result = calibration.calibrate_federation(
+            counterfactual, choices, seed=seed, fit_to=fit_to or "actual", long_panel=long_panel
+        )
     if out is not None:
         write_files({out: result.to_toml()})
         tell(f"Wrote {out}")
@@ -127,13 +187,14 @@ def moments(
         Literal["population", "equal"],
         typer.Option(help="How countries are weighted.", case_sensitive=False),
     ] = "population",
+    own_cycle: OwnCycle = False,
     out: options.ReportOut = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure the business cycles of European countries, from Eurostat's files."""
     from empirics.moments import eurostat_moments
 
-    sample = vars(cycles) | {"detrend": cycles.detrend or "linear"}
+    sample = vars(cycles) | {"detrend": cycles.detrend or "linear", "own_cycle": own_cycle}
     result = eurostat_moments(
         data, **sample, first_year=first_year, last_year=last_year, weighting=weighting
     )

@@ -1,19 +1,12 @@
 """`fiscalunion calibrate`, from each kind of source to the file that the model reads."""
 
-import dataclasses
 import json
 
-import numpy as np
 import pytest
 
-from empirics.calibration import calibrate_federation
-from empirics.calibration.model_moments import MOMENTS
-from empirics.federation.counterfactual.model import Counterfactual
-from empirics.federation.options import StudyOptions
-from empirics.federation.panel.simulated import simulate_union
+from empirics import simulate_spells
 from empirics.parameter_file import read_parameters
-from fiscalunion import NoSolutionError
-from structural.reinsurance import solve
+from structural.reinsurance import Parameters, duration_elasticity, solve
 from tests.empirics.moments.eurostat_files import simulated_levels, tables, write_folder
 
 
@@ -30,10 +23,18 @@ def test_one_country_from_eurostat_files_to_the_parameter_file(cli, eurostat, tm
     parameters = read_parameters(out)
     assert parameters.to_dict() == document["parameters"]
     sd = solve(1, **parameters.to_dict()).quarterly_sd
-    assert [sd["lprod"], sd["urate"]] == pytest.approx(
-        [2, document["targets"]["urate_sd"]["target"]]
+    for name in ("lprod", "urate", "w"):
+        assert document["targets"][f"{name}_sd"]["model"] == pytest.approx(sd[name])
+    assert document["targets"]["w_sd"]["target"] == pytest.approx(2)
+
+
+def test_the_two_corrections_pull_in_opposite_directions(cli, eurostat):
+    flags = ["calibrate", "--data", eurostat, "--countries", "DE,EL,FR", "--json"]
+    plain, longer, own = (
+        cli(*flags, *more).json()["parameters"]["sigma"]
+        for more in ([], ["--small-sample"], ["--own-cycle"])
     )
-    assert document["validation"]["w_sd"] == pytest.approx({"data": 2, "model": sd["w"]})
+    assert own < plain < longer
 
 
 def test_an_elasticity_as_a_number_or_a_file(cli, tmp_path):
@@ -44,33 +45,31 @@ def test_an_elasticity_as_a_number_or_a_file(cli, tmp_path):
     from_file = cli(*flags, path).json()
     assert from_file == cli(*flags, "-0.7").json()
     assert from_file["elasticity_effect"]["duration_elasticity"]["after"] == pytest.approx(0.7)
-    refused = cli(*flags, 2, "--out", tmp_path / "never.toml")
-    assert (refused.code, refused.out) == (3, "")
-    assert "attainable range" in refused.err
-    assert not (tmp_path / "never.toml").exists()
+    beyond = cli(*flags, 2).json()
+    assert not beyond["exact"]
+    assert beyond["targets"]["duration_elasticity"]["bound"] == "the lower bound of search_logit"
 
 
-@pytest.mark.filterwarnings("ignore::fiscalunion.FiscalUnionWarning")
-def test_a_panel_is_calibrated_to_its_counterfactual(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("empirics.calibration.federation.MAX_DRAWS", 25)
-    panel = simulate_union().panel
-    panel.to_csv(path := tmp_path / "panel.csv", index=False)
-    flags = ["--year", 2009, "--draws", 1000, "--jobs", 1, "--json"]
-    document = cli("calibrate", "--panel", path, *flags).json()
-    model = Counterfactual(panel, StudyOptions(year=2009))
-    found = model.fit(draws=1000, bootstrap=0, multipliers=(), jobs=1)
-    targets = [document["targets"][name]["target"] for name in MOMENTS]
-    np.testing.assert_allclose(targets, found.draws[list(MOMENTS)].median(), rtol=0.02)
-    assert document["validation"]["n_sd"]["data"] == pytest.approx(found.employment_sd["actual"])
-    assert sum(document["draws"].values()) == 25
-    assert (
-        "a simulated union without transfers, from 2006 to 2009"
-        in calibrate_federation(found).verdict
-    )
-
-    other = dataclasses.replace(found.setting, new_rule=found.rule / 2)
-    with pytest.raises(NoSolutionError, match="has another rule"):
-        calibrate_federation(dataclasses.replace(found, setting=other))
+@pytest.mark.slow
+@pytest.mark.parametrize("real", [False, True])
+def test_the_chain_from_spells_to_the_best_scheme(cli, tmp_path, request, real):
+    spells, hazard, out = (tmp_path / name for name in ("spells.csv", "hazard.json", "fit.toml"))
+    if real:
+        data = request.getfixturevalue("shared") / "data"
+        spells, source = data / "sipp/sipp-processed.csv", ["--data", data / "us-2025"]
+        source += ["--draws", 1000, "--jobs", 1]
+    else:
+        simulate_spells(1500, seed=0).to_csv(spells, index=False)
+        source = ["--target", "job_finding_rate=0.3", "--target", "urate_sd=18"]
+    hazard.write_text(cli("hazard", spells, "--json").out)
+    coef = json.loads(hazard.read_text())["elasticity"]["all"]["coef"]
+    assert cli("calibrate", *source, "--elasticity", hazard, "--out", out).code == 0
+    best = cli("ri", "optimize", "--params", out, "--adjust", "none", "--json").json()
+    assert duration_elasticity(Parameters(**best["parameters"]).autarky()) == pytest.approx(-coef)
+    assert 0 < best["welfare_gain_percent"] < -best["accuracy"]["autarky"]["welfare"]
+    if real:
+        assert coef == pytest.approx(-0.41, abs=0.01)
+        assert best["determined"]
 
 
 def test_options_that_do_not_fit_the_source_are_refused(cli, eurostat, tmp_path):
@@ -80,6 +79,8 @@ def test_options_that_do_not_fit_the_source_are_refused(cli, eurostat, tmp_path)
         (["--data", eurostat, "--multiplier", 2], "--multiplier does not apply"),
         (["--panel", "any.csv", "--country", "DE"], "--countries does not apply"),
         (["--panel", "any.csv", "--target", "urate_sd=20"], "has no target urate_sd"),
+        (["--panel", "any.csv", "--own-cycle"], "--own-cycle does not apply"),
+        (["--data", eurostat, "--fit-to", "actual"], "--fit-to does not apply"),
         (["--elasticity", 0.7, "--last-year", 2010], "--last-year does not apply"),
     ]:
         finished = cli("calibrate", *flags)

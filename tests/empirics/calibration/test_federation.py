@@ -1,23 +1,39 @@
-"""The calibration to a federation, against simulation, known parameters and published checks."""
+"""The calibration to a federation, against unions simulated month by month with a known truth."""
 
+import copy
 import json
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.regression.linear_model import WLS
 
-from empirics.calibration import CalibrationOptions, calibrate_growth, cross_check
+from empirics.calibration import (
+    CalibrationOptions,
+    calibrate_federation,
+    calibrate_growth,
+    cross_check,
+)
 from empirics.calibration.cross_check import cross_check_mapping
-from empirics.calibration.model_moments import MOMENTS, growth_moments
+from empirics.calibration.model_moments import MOMENTS, GrowthPaths
+from empirics.calibration.validation import var_statistics
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from structural.reinsurance import Parameters, solve
+from structural.reinsurance import Parameters, SteadyStateTargets, duration_elasticity, solve
+from structural.reinsurance.steady_state import closed_form
+from tests.empirics.calibration.simulated import annual_logs, simulated_episode
 
 US = {
     "actual": {"n_sd": 2.64, "w_sd": 1.61, "n_persistence": 0.922},
     "rule": {"n": -1.726992, "w": -1.200738},
     "transfers_to_gdp": 1 / 8.205,
 }
+STEADY = {"unemployment_rate": 0.064, "job_finding_rate": 0.3}
+AS_THE_US = CalibrationOptions(targets=STEADY, elasticity=0.41)
+TRUTH = closed_form(Parameters(sigma=0.004, gamma_w=9), SteadyStateTargets(**STEADY), 0.41, 3.3405)
+RULE = (-1.7, -1.2)
+
+quietly = pytest.mark.filterwarnings("ignore::fiscalunion.FiscalUnionWarning")
 
 
 def named(*values):
@@ -30,113 +46,182 @@ def fit(*targets, **changes):
 
 def draws_around(n_sd, count=21):
     scale = np.linspace(0.95, 1.05, count)
-    columns = named(n_sd * scale, 0.76 * n_sd * scale, 0.943)
+    columns = named(n_sd * scale, 0.6 * n_sd * scale, 0.93)
     return pd.DataFrame(columns).assign(rule_n=US["rule"]["n"], rule_w=US["rule"]["w"])
 
 
-def test_growth_moments_against_simulated_regions():
-    parameters = Parameters(rho=0.95, rule_n=-0.15, rule_w=-0.1)
-    solution = solve(1, **parameters.to_dict()).perturbation
-    space, rng = solution.state_space, np.random.default_rng(0)
-    logs = space.observation.loc[["e", "w"]].div(solution.steady_state[["e", "w"]], axis=0)
-    motion, impact, logs = space.transition.to_numpy(), space.impact.to_numpy(), logs.to_numpy()
-    states, months = np.zeros((3, 20_000)), []
-    for _ in range(144 + 48):
-        states = motion @ states + impact * rng.standard_normal(20_000)
-        months = [*months[-47:], 100 * logs @ states]
-    years = np.reshape(months, (4, 12, 2, -1)).mean(axis=1)
-    growth = years - years[0]
-    found = growth_moments(parameters, 3)
-    np.testing.assert_allclose(found[:2], growth[3].std(axis=1), rtol=0.015)
-    assert found[2] == pytest.approx(np.corrcoef(growth[2, 0], growth[3, 0])[0, 1], abs=0.005)
+@pytest.fixture(scope="module")
+def large():
+    return simulated_episode(TRUTH, RULE, 4000, seed=0, scale=1.5)
 
 
-@pytest.mark.parametrize(
-    ("sigma", "gamma_w", "rho", "years"), [(0.004, 7, 0.96, 4), (0.01, 25, 0.995, 2)]
-)
-def test_known_parameters_are_recovered_and_predict_their_own_economy(sigma, gamma_w, rho, years):
-    truth = Parameters(sigma=sigma, gamma_w=gamma_w, rho=rho)
-    transfers = 0.1 * solve(1).steady_state["gdp"]
-    actual = growth_moments(truth.replace(rule_n=-2 * transfers, rule_w=-transfers), years)
-    result = calibrate_growth(
-        named(*growth_moments(truth, years)),
-        actual=named(*actual),
-        rule={"n": -2, "w": -1},
-        transfers_to_gdp=0.1,
-        years=years,
-    )
-    found = result.parameters
-    np.testing.assert_allclose([found.sigma, found.gamma_w, found.rho], [sigma, gamma_w, rho], 1e-4)
-    np.testing.assert_allclose(result.validation["model"], actual, rtol=1e-4)
-    assert found == found.autarky()
+@pytest.fixture(scope="module")
+def recovered(large):
+    return calibrate_federation(large, AS_THE_US)
 
 
-def test_the_figures_of_an_independent_prototype():
-    # Its persistence was given to three digits, which leaves sigma uncertain by 1%.
-    found = fit(3.8, 2.10, 0.945).parameters
-    assert found.sigma == pytest.approx(0.00478, rel=0.01)
-    assert found.gamma_w == pytest.approx(20.3, abs=0.1)
-    assert found.rho == pytest.approx(0.9865, abs=0.0005)
-    strained = fit(3.8, 2.89, 0.943)
-    np.testing.assert_allclose(strained.validation["model"][:2], [3.13, 2.02], atol=0.01)
-    np.testing.assert_allclose(strained.steadying, [1.44, 1.21], atol=0.005)
+def test_growth_with_a_change_of_rule_against_simulated_regions():
+    after = Parameters(rho=0.95, gamma_w=7)
+    before = after.replace(rule_n=-0.3, rule_w=-0.1)
+    logs = annual_logs(before, 20_000, 4, seed=0, then=after, switch=24)
+    growth = 100 * (logs - logs[0])
+    paths = GrowthPaths(GrowthPaths.pair(before), GrowthPaths.pair(after), 2, (2, 3))
+    found = paths.moments(after.sigma, 7, scale=2)
+    sd = [found["n_sd"] / 2, found["w_sd"], found["urate_sd"]]
+    np.testing.assert_allclose(sd, growth[3].std(axis=1), rtol=0.015)
+    persistence = np.corrcoef(growth[2, 0], growth[3, 0])[0, 1]
+    assert found["n_persistence"] == pytest.approx(persistence, abs=0.005)
 
 
-def test_the_lower_of_two_rigidities_is_taken():
-    high = growth_moments(Parameters(gamma_w=80), 4)
-    found = fit(*high).parameters
-    assert found.gamma_w < 30
-    np.testing.assert_allclose(growth_moments(found, 4), high, rtol=1e-5)
+@pytest.mark.parametrize("side", ["actual", "counterfactual"])
+def test_both_ways_recover_a_large_union_and_predict_the_other_side(recovered, side):
+    result = recovered if side == "actual" else recovered.reverse
+    assert result.fit_to == side
+    found = [result.parameters.sigma, result.parameters.gamma_w, result.employment_scale]
+    np.testing.assert_allclose(found, [0.004, 9, 1.5], rtol=0.04)
+    held_back = result.validation.loc[list(MOMENTS)]
+    np.testing.assert_allclose(held_back["model"], held_back["data"], rtol=0.01)
+    assert result.exact and not result.rejected_on
+    assert result.parameters == result.parameters.autarky()
 
 
-@pytest.mark.parametrize("w_sd", [0.3, 9.0])
-def test_targets_out_of_reach_give_the_closest_fit_and_the_range(w_sd):
-    with pytest.warns(FiscalUnionWarning, match="closest fit: w_sd is .*attainable"):
-        result = fit(3.0, w_sd, 0.99)
-    assert list(result.targets["met"][:3]) == [True, False, False]
-    tried = [growth_moments(result.parameters.replace(gamma_w=g), 4) for g in range(0, 201, 4)]
-    reached = [3.0 * w / n for n, w, _ in tried]
-    row = result.targets.loc["w_sd"]
-    np.testing.assert_allclose([row["low"], row["high"]], [min(reached), max(reached)], rtol=1e-3)
-    assert row["model"] == pytest.approx(np.clip(w_sd, row["low"], row["high"]))
-    assert "Attainable from" in repr(result)
+@quietly
+def test_stated_errors_cover_the_truth_and_the_tests_seldom_reject_it():
+    options = CalibrationOptions(targets=STEADY | {"employment_scale": 2})
+    truth = closed_form(TRUTH, SteadyStateTargets(**STEADY), 0.8, 3.3405)
+    sd, scores, rejected = truth.sigma / math.sqrt(1 - truth.rho**2), [], 0
+    for seed in range(10):
+        result = calibrate_federation(simulated_episode(truth, RULE, 48, seed), options)
+        scores.append((result.estimates["value"] - [sd, 9 * sd]) / result.estimates["se"])
+        rejected += bool(result.rejected_on)
+    scores = pd.DataFrame(scores)
+    assert (scores.abs() < 2).mean(axis=None) >= 0.85
+    assert 0.5 < scores["productivity_sd"].std() < 2
+    assert rejected <= 3
+
+
+@quietly
+def test_wages_with_a_shock_of_their_own_reject_the_model_in_its_headline():
+    union = simulated_episode(TRUTH, RULE, 48, seed=1)
+    steps = np.random.default_rng(0).normal(0, 0.01, (6, 48))
+    union.setting.panel["wage"] *= np.exp(steps.cumsum(axis=0)).ravel()
+    result = calibrate_federation(union, AS_THE_US)
+    assert "The data reject it on the correlation of employment with wages" in result.headline
+    assert "reject it" in result.cautions[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("factor", "rejected"), [(1, False), (0.5, True), (3, True)])
+def test_a_sharp_counterfactual_rejects_a_rule_of_the_wrong_strength(large, factor, rejected):
+    truth = large.draws.iloc[0]
+    noise = np.random.default_rng(0).normal(1, [0.005, 0.005, 0.001], (21, 3))
+    wrong = {"n": factor * RULE[0], "w": factor * RULE[1]}
+    draws = pd.DataFrame(noise * truth[list(MOMENTS)].to_numpy(), columns=list(MOMENTS))
+    union = copy.deepcopy(large)
+    union.setting.rule = wrong
+    union.draws = draws.assign(rule_n=wrong["n"], rule_w=wrong["w"])
+    result = calibrate_federation(union, AS_THE_US)
+    assert ("n_sd" in result.rejected_on) == rejected
+    assert ("more than chance" in result.headline) == rejected
+
+
+def test_the_simulated_panels_var_is_weighted_least_squares():
+    random = np.random.default_rng(0)
+    paths = random.normal(size=(30, 6, 2)).cumsum(axis=1)
+    paths -= paths[:, :1]
+    weights = random.dirichlet(np.ones(30))
+    padded = np.concatenate([np.zeros((30, 1, 2)), paths], axis=1)
+    lags = np.dstack([padded[:, 1:-1], padded[:, :-2]]).reshape(-1, 4)
+    fits = [WLS(paths[:, 1:, k].ravel(), lags, weights.repeat(5)).fit() for k in (0, 1)]
+    (nn, nw), (_, ww) = np.inner(*[[f.wresid for f in fits]] * 2)
+    found = var_statistics(paths[None], weights, 1, 4).iloc[0]
+    assert found["innovation_correlation"] == pytest.approx(nw / math.sqrt(nn * ww))
+    assert found["n_response_1"] == pytest.approx(fits[0].params[:2] @ [1, nw / nn])
+
+
+@quietly
+def test_unemployment_comes_from_the_panel_in_either_unit_or_the_link_is_assumed():
+    union = simulated_episode(TRUTH, RULE, 48, seed=2)
+    panel = union.setting.panel
+    fractions = calibrate_federation(union)
+    rate = fractions.targets.loc["unemployment_rate"]
+    assert rate["source"] == "data"
+    assert rate["model"] == pytest.approx(panel["unemployment_rate"].mean())
+    panel["unemployment_rate"] *= 100
+    assert calibrate_federation(union).parameters.sigma == pytest.approx(fractions.parameters.sigma)
+    panel.loc[0, "unemployment_rate"] = 0.06
+    with pytest.raises(InputError, match=r"unemployment_rate of 0\.06 in Region 00000"):
+        calibrate_federation(union)
+    without = calibrate_federation(simulated_episode(TRUTH, RULE, 48, seed=2, rates=False))
+    assert without.employment_scale == 2.02
+    assert "We assume the US's link" in " ".join(without.notes)
+    assert "US's link" not in " ".join(fractions.notes)
+
+
+@quietly
+def test_a_union_without_a_rule_is_asked_what_one_would_do():
+    union = simulated_episode(TRUTH, (0, 0), 48, seed=3)
+    union.setting.new_rule = {"n": RULE[0], "w": RULE[1]}
+    result = calibrate_federation(union, AS_THE_US)
+    assert result.steadying["model"] < 1
+    assert result.with_rule.rule_n < 0
+    assert "which has no rule" in result.headline
+    assert "the transfer rule here is the new one" in " ".join(result.notes)
+
+
+def test_the_us_matches_an_independent_prototype():
+    actual = US["actual"] | {"urate_sd": 19.7}
+    result = fit(3.77, 3.03, 0.943, actual=actual, options=AS_THE_US, fit_to="actual", switch=2)
+    found = [result.parameters.sigma, result.parameters.gamma_w, result.employment_scale]
+    np.testing.assert_allclose(found, [0.00454, 12.1, 2.02], rtol=0.015)
+    np.testing.assert_allclose(result.scheme, [-0.3172, -0.1093], rtol=0.015)
+    np.testing.assert_allclose(result.ratios["ratio"][:, "model"], [1.09, 1.30], atol=0.01)
+    assert duration_elasticity(result.parameters) == pytest.approx(0.41)
+
+
+def test_a_target_out_of_reach_names_the_bound_that_forbids_it():
+    with pytest.warns(FiscalUnionWarning, match="w_sd is .* the lower bound of rigidity"):
+        result = fit(3.0, 9.0, 0.93)
+    assert result.parameters.gamma_w == 0
     assert not result.to_dict()["exact"]
 
 
-def test_a_moment_outside_the_band_rejects_and_unfitted_draws_are_counted():
-    odd = draws_around(3.2, 3).assign(n_persistence=[0.99, 0.5, 0.943], rule_n=[-1, -1, 30])
-    result = fit(3.2, 2.43, 0.943, draws=pd.concat([draws_around(3.2), odd]))
-    assert result.draw_counts.to_dict() == {"fitted": 21, "unattainable": 2, "unstable": 1}
-    assert list(result.validation["rejected"]) == [False, True, True]
-    n_sd = result.validation.loc["n_sd"]
-    np.testing.assert_allclose([n_sd.low, n_sd.high], n_sd["median"] * np.array([0.955, 1.045]))
-    assert "reject it on the dispersion of wages and the persistence" in result.verdict
+def test_wages_too_steady_for_any_rigidity_get_the_least_that_the_model_allows():
+    with pytest.warns(FiscalUnionWarning, match="at no rigidity is it under about"):
+        result = fit(3.0, 0.2, 0.93)
+    ratios = []
+    for gamma_w in range(0, 61, 5):
+        logs = annual_logs(result.parameters.replace(gamma_w=gamma_w), 500, 5, seed=0)
+        n_sd, w_sd, _ = (logs[4] - logs[0]).std(axis=1)
+        ratios.append(w_sd / n_sd / result.employment_scale)
+    model = result.targets["model"]
+    assert model["w_sd"] / model["n_sd"] == pytest.approx(min(ratios), rel=0.05)
+
+
+@quietly
+def test_draws_with_no_stable_solution_are_counted():
+    odd = draws_around(3.2, 1).assign(rule_n=30)
+    result = fit(3.2, 1.92, 0.93, draws=pd.concat([draws_around(3.2), odd]), switch=2)
+    assert result.draw_counts.to_dict() == {"fitted": 21, "unattainable": 0, "unstable": 1}
     assert json.dumps(result.to_dict(), allow_nan=False)
-    assert result.tidy()["targeted"].sum() == 7
+    assert result.tidy()["targeted"].sum() == 8
 
 
-def test_too_few_fitted_draws_give_no_test_and_an_unstable_rule_no_prediction():
-    result = fit(3.2, 2.43, 0.943, draws=draws_around(3.2, 5), rule={"n": 30, "w": 0})
+@quietly
+def test_too_few_draws_give_no_test_and_an_unstable_rule_no_prediction():
+    result = fit(3.2, 1.92, 0.93, draws=draws_around(3.2, 5), rule={"n": 30, "w": 0})
     assert result.to_dict()["validation"]["n_sd"]["rejected"] is None
     assert "no unique stable solution" in result.verdict
-    assert "to 5 of 5 draws" in result.verdict
+    assert "too few draws" in result.verdict
 
 
-def test_rho_is_held_for_one_year_of_growth_or_on_request():
-    one_year = fit(1.0, 0.8, math.nan, years=1, actual={"n_sd": 0.9, "w_sd": 0.5})
-    assert one_year.parameters.rho == Parameters().rho
-    assert list(one_year.validation.index) == ["n_sd", "w_sd"]
+def test_one_year_of_growth_has_no_persistence_and_rho_may_be_held():
     options = CalibrationOptions(hold={"rho": 0.9}, targets={"unemployment_rate": 0.06})
-    held = fit(3.8, 3.0, 0.94, options=options)
-    assert held.parameters.rho == 0.9
-    assert solve(1, **held.parameters.to_dict()).steady_state["urate"] == pytest.approx(0.06)
-    np.testing.assert_allclose(growth_moments(held.parameters, 4)[:2], [3.8, 3.0])
-
-
-def test_an_elasticity_moves_the_steady_state_and_keeps_the_targets():
-    result = fit(3.8, 3.0, 0.94, options=CalibrationOptions(elasticity=0.9))
-    assert result.to_dict()["duration_elasticity"] == pytest.approx(0.9)
-    np.testing.assert_allclose(growth_moments(result.parameters, 4), [3.8, 3.0, 0.94], rtol=1e-6)
+    actual = {"n_sd": 0.9, "w_sd": 0.5}
+    result = fit(1.0, 0.8, math.nan, years=1, actual=actual, options=options)
+    assert list(result.validation.index) == ["n_sd", "w_sd"]
+    assert result.parameters.rho == 0.9
+    assert solve(1, **result.parameters.to_dict()).steady_state["urate"] == pytest.approx(0.06)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +231,7 @@ def test_an_elasticity_moves_the_steady_state_and_keeps_the_targets():
         ((3, 3, "high"), {}, "The target n_persistence must be"),
         ((3, 3, 0.9), {"rule": {"n": -1}}, "The rule's w"),
         ((3, 3, 0.9), {"years": 0}, "years must be"),
+        ((3, 3, 0.9), {"fit_to": "actuals"}, "Did you mean 'actual'"),
         ((3, 3, 0.9), {"draws": pd.DataFrame({"n_sd": [3]})}, "draws need"),
         ((3, 3, 0.9), {"options": CalibrationOptions(targets={"urate_sd": 9})}, "has no target"),
     ],
@@ -155,14 +241,13 @@ def test_bad_input_is_refused(targets, changes, message):
         fit(*targets, **changes)
 
 
-def test_a_degenerate_steady_state_is_refused():
-    fast = CalibrationOptions(targets={"unemployment_rate": 0.06, "job_finding_rate": 0.28})
-    with pytest.raises(NoSolutionError, match="steady state"):
-        fit(3.8, 3.0, 0.94, options=fast)
+def test_a_steady_state_that_cannot_exist_is_refused_with_the_reason():
+    with pytest.raises(NoSolutionError, match="imply a chance of finding no job"):
+        fit(3.8, 2.4, 0.94, options=CalibrationOptions(targets={"job_finding_rate": 0.99}))
 
 
 def test_the_mapping_reproduces_the_model_solved_again():
-    check = cross_check_mapping(fit(3.8, 3.0, 0.94).with_rule)
+    check = cross_check_mapping(fit(3.8, 2.4, 0.94).with_rule)
     assert check.gap < 1e-9
     assert check.recovered > 20
     assert check.sd.loc["e", "mapped"] > 1.1 * check.sd.loc["e", "with_transfers"]

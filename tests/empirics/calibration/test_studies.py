@@ -4,6 +4,7 @@ import dataclasses
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from empirics.calibration import (
@@ -16,11 +17,7 @@ from empirics.calibration import (
 from empirics.moments import BusinessCycles
 from empirics.parameter_file import read_parameters
 from empirics.report import write_study
-from empirics.report.calibration import (
-    calibration_section,
-    european_page,
-    policy_section,
-)
+from empirics.report.calibration import calibration_section, european_report, policy_section
 from empirics.report.folder import read_results
 from empirics.report.page import Page
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
@@ -34,7 +31,7 @@ HELD = CalibrationOptions(hold={"psi_eps": 1.74})
 @pytest.fixture(scope="module")
 def federation():
     """Cycles small enough for every solution method to agree."""
-    targets = {"n_sd": 1.5, "w_sd": 1.14, "n_persistence": 0.935}
+    targets = {"n_sd": 1.5, "w_sd": 0.9, "n_persistence": 0.93}
     return calibrate_growth(targets, **US, draws=draws_around(1.5))
 
 
@@ -57,33 +54,53 @@ def test_the_rules_gain_is_that_of_two_solutions_with_a_balanced_budget(federati
     assert 0 < gains["rule"] < gains["best"]
     assert gains["added"] == pytest.approx(gains["best"] - gains["rule"])
     assert comparison.tidy()["checked"].all()
+    comparison = dataclasses.replace(comparison, rejected=False)
     assert "rough sizes" not in repr(comparison)
+    assert "rough sizes" in dataclasses.replace(comparison, rejected=True).headline
     assert "missed some of its targets" in dataclasses.replace(comparison, exact=False).verdict
     assert "missed some" in dataclasses.replace(comparison, exact=False).cautions[-1]
     assert "missed some" not in " ".join(comparison.cautions)
 
 
-def test_a_gain_that_is_not_confirmed_is_quoted_with_its_check(comparison):
-    gains = comparison.gains.assign(order_4=0.5, **{"global": [0.52, 0.6, np.nan]})
-    assert [welfare.quoted(row) for _, row in welfare.with_verdicts(gains).iterrows()] == [
-        "0.50%",
-        "0.50% (0.60% by the global solution)",
-        "0.50% (with no global solution to check it)",
+def test_the_reform_on_offer_leads_with_a_band_that_holds_its_gain(comparison):
+    gains = comparison.gains
+    assert comparison.headline.startswith("If members adjust benefits, counting the transition")
+    assert "90% band" in comparison.headline
+    assert gains["order_4"][["transition", "benefits", "best"]].is_monotonic_increasing
+    assert gains.at["wage", "order_4"] < gains.at["best", "order_4"]
+    banded = gains.loc[["transition", "benefits", "best", "rule"]]
+    assert banded["order_4"].between(banded["low"], banded["high"]).all()
+    # The draws move every swing by 4.5% at the percentiles, and gains go with the variance.
+    assert gains.at["best", "high"] / gains.at["best", "low"] == pytest.approx(1.2, abs=0.03)
+
+
+def test_a_gain_is_quoted_with_its_band_or_with_why_there_is_none():
+    rows = [
+        (0.504, 0.52, True, 0.31, 0.8, ""),
+        (0.002, 0.011, True, np.nan, np.nan, ""),
+        (0.38, 0.54, False, np.nan, np.nan, "it can collapse"),
+    ]
+    gains = pd.DataFrame(rows, columns=["order_4", "global", "checked", "low", "high", "reason"])
+    assert [welfare.quoted(row) for _, row in gains.iterrows()] == [
+        "0.50% (90% band 0.31% to 0.80%)",
+        "about zero (0.0020% by one method, and 0.011% by the other)",
+        "not determined, since it can collapse",
     ]
 
 
 def test_the_federations_sections_name_the_limits(federation, comparison):
     sections = [calibration_section(federation), policy_section(comparison)]
     page = Page("Title", "Answer", "Certainty", sections).to_html()
-    for words in ("steady state is the euro area", "lump-sum", "lower positive", "no assets"):
+    for words in ("as for the euro area", "lump-sum", "link between unemployment", "no assets"):
         assert words in page
     assert f"{comparison.rule.welfare_gain_percent:.3f}" in page
 
 
+@pytest.mark.filterwarnings("ignore::fiscalunion.FiscalUnionWarning")
 def test_absurd_shocks_get_no_welfare_figure():
-    absurd = calibrate_growth({"n_sd": 30, "w_sd": 24, "n_persistence": 0.94}, **US)
+    absurd = calibrate_growth({"n_sd": 40, "w_sd": 30, "n_persistence": 0.94}, **US)
     assert "too large to believe" in absurd.verdict
-    assert "too large to believe" in absurd.cautions[0]
+    assert "too large to believe" in " ".join(absurd.cautions)
     with pytest.raises(NoSolutionError, match="cannot measure welfare"):
         compare_policies(absurd)
 
@@ -95,9 +112,12 @@ def test_the_european_study_writes_its_report_and_parameters(moments, tmp_path):
     assert results["rule"] is results["counterfactual"] is None
     assert results["structural"] == study.calibration.to_dict()
     gain = results["best_scheme"]["none"]["welfare_gain_percent"]
-    assert gain == pytest.approx(0.39, abs=0.03)  # These cycles are as large as the paper's.
+    # A generous scheme removes most of the cost of cycles.
+    cost = solve(4, **study.calibration.parameters.to_dict()).cost_of_cycles_percent
+    assert 0.7 * cost < gain < cost
     assert study.tidy()["order_4"].item() == pytest.approx(gain)
-    assert f"{gain:.2f}%" in page
+    assert "not determined, since without a scheme this economy can collapse" in page
+    assert f"{gain:.2f}%" not in page
     assert read_parameters(tmp_path / "parameters.toml") == study.calibration.parameters
 
 
@@ -106,7 +126,7 @@ def test_the_european_study_stands_without_a_scheme(moments):
     with pytest.warns(FiscalUnionWarning, match="no best scheme if members adjust taxes"):
         study = european_study(wild, HELD, adjust=["taxes"])
     assert json.loads(json.dumps(study.to_dict()))["best_scheme"] == {"taxes": None}
-    assert "gives no best scheme" in european_page(study).answer
+    assert "gives no best scheme" in european_report(study).page.answer
     assert "cannot measure welfare" in study.notes[0]
     assert study.cautions[0] == study.notes[0]
     assert study.headline == study.answer

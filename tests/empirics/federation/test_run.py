@@ -113,7 +113,7 @@ def test_from_agency_files_with_another_rule(tmp_path):
     stored, document = read_results(tmp_path / "out"), json.loads(printed)
     assert all(stored[key] == value for key, value in document.items())
     assert not stored["simulated"] and stored["truth"] is None
-    assert stored["structural"] is None and "another rule" in stored["omitted"]["structural model"]
+    assert "changing the rule multiplies" in stored["structural"]["verdict"]
     assert stored["options"]["year"] == 2010
     assert {len(entry["sha256"]) for entry in stored["inputs"]} == {64}
     html = (tmp_path / "out" / "report.html").read_text("utf-8")
@@ -205,4 +205,4 @@ def test_eurostat_files_give_a_calibration_and_a_best_scheme(cli, tmp_path):
     stored = read_results(tmp_path / "out")
     assert stored["rule"] is stored["counterfactual"] is None
     assert stored["structural"] == json.loads(printed)["structural"]
-    assert set(stored["best_scheme"]) == {"none", "benefits"}
+    assert set(stored["best_scheme"]) == {"transition", "benefits", "none", "wage"}

@@ -88,7 +88,9 @@ def test_best_scheme_with_fixed_policies_is_the_papers_but_fails_the_check():
     assert not best.accuracy.checked
     assert "floor" in best.accuracy.verdict
     assert best.cautions == [best.accuracy.verdict, *best.notes]
-    assert best.headline.startswith("The best plain scheme gains 0.3")
+    assert "not determined: without a scheme this economy can collapse" in best.headline
+    assert "0.39" not in best.summary().lead
+    assert table.at["lower_floor_welfare", "autarky"] < 2 * table.at["global_welfare", "autarky"]
     assert set(best.tidy().columns) == {"measure", "autarky", "scheme"}
 
 
