@@ -27,7 +27,8 @@ from fiscalunion import FiscalUnionWarning
 from fiscalunion.parallel import parallel_map
 from fiscalunion.seeds import child_seed, generator
 from svar.islands import IslandModel
-from svar.restricted.inference import infer
+from svar.restricted.inference import adjust, posterior_of
+from svar.restricted.profile import likelihood_range
 
 MODELS = json.loads((Path(__file__).parents[1] / "tests/reference/island-draws.json").read_bytes())
 DRAWS = 6000
@@ -48,6 +49,7 @@ DESIGNS = {
     "48x6": Design(48, 6, 100),
     "48x6-weighted": Design(48, 6, 100, spread=0.96, equal_variances=False),
     "48x6-misweighted": Design(48, 6, 100, spread=0.96),
+    "16x25": Design(16, 25, 100),
     "200x10": Design(200, 10, 100),
     "2000x13": Design(2000, 13, 50),
 }
@@ -68,10 +70,10 @@ def one_panel(design: Design, seed: int, rule: str | None, number: int) -> dict[
     )
     options = StudyOptions(last_year=int(union.panel["year"].max()))
     problem = Counterfactual(union.panel, options, rule=rule).problem
-    inference = infer(problem, draws=DRAWS, seed=number, jobs=1)
-    found = AnswerRange.of(inference.range, inference.posterior)
+    posterior = posterior_of(problem, draws=DRAWS, seed=number, jobs=1)
+    found = AnswerRange.of(likelihood_range(adjust(problem), jobs=1), posterior)
     truth, actual = union.true_employment_sd(options), 100 * problem.actual
-    low, _, high = 100 * inference.posterior.quantiles
+    low, _, high = 100 * posterior.quantiles
     return {
         "band holds": low <= truth <= high,
         "band width": (high - low) / actual,
@@ -80,6 +82,8 @@ def one_panel(design: Design, seed: int, rule: str | None, number: int) -> dict[
         "its pieces hold": found.holds(truth),
         "range width": (found.high - found.low) / actual,
         "range excludes no effect": not found.holds(actual),
+        "no upper end": not found.bounded,
+        "an end not reached": bool(found.unreached),
         "highest peak missed": found.peaks["missed"].iloc[0],
     }
 
@@ -88,6 +92,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", help=f"Any of {', '.join(DESIGNS)}; all by default.")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--panels", type=int, help="Only this many of each design.")
     parser.add_argument("--rule", help="A specification of the rule in place of the default.")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
@@ -95,12 +100,13 @@ def main() -> None:
     for name in arguments.designs or DESIGNS:
         design = DESIGNS[name]
         task = partial(one_panel, design, arguments.seed, arguments.rule)
-        panels = pd.DataFrame(parallel_map(task, range(design.panels), jobs=arguments.jobs))
+        numbers = range(min(arguments.panels or design.panels, design.panels))
+        panels = pd.DataFrame(parallel_map(task, numbers, jobs=arguments.jobs))
         figures = {
             column: f"{values.median() if 'width' in column else values.mean():.0%}"
             for column, values in panels.items()
         }
-        rows.append({"design": name, "panels": design.panels, **figures})
+        rows.append({"design": name, "panels": len(panels), **figures})
     print_table(rows)
 
 

@@ -14,6 +14,9 @@ BoolArray = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The wrapper that is left out serves only to pass a function as a value.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def compiled(function: Function) -> Function:
     """Compile with numba on first call, cache on disk, and release the interpreter's lock.
@@ -24,18 +27,19 @@ def compiled(function: Function) -> Function:
     import numba
 
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def compiled_part(function: Function) -> Function:
     """Let compiled code call a function, which stays plain Python for any other caller.
 
     It needs no wrapper for the interpreter, so it compiles several times faster than `compiled`.
+    It is always inlined, so a loop that calls it can use the processor's vector instructions.
     Products may fuse with sums, and divisions become products, which changes the last digit.
     """
     from numba.extending import register_jitable
 
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract", "arcp"}}
+    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract", "arcp"}}
     return cast(Function, register_jitable(**options)(function))

@@ -110,14 +110,19 @@ def cholesky(M: Matrix) -> Matrix:
 
 
 @compiled_part
+def characteristic(M: Matrix) -> Vector:
+    """(c2, c1, c0), where M's eigenvalues solve z³ + c2 z² + c1 z + c0 = 0."""
+    u, v, w = M
+    c1 = u[0] * (v[1] + w[2]) + v[1] * w[2] - u[1] * v[0] - u[2] * w[0] - v[2] * w[1]
+    return -(u[0] + v[1] + w[2]), c1, -determinant(M)
+
+
+@compiled_part
 def stability_margins(M: Matrix) -> tuple[float, float, float, float]:
     """Jury's four polynomials, all positive exactly when every eigenvalue has modulus below one.
 
     Unlike the largest modulus they are smooth, so an optimiser can hold them as constraints.
     """
-    u, v, w = M
-    c2 = -(u[0] + v[1] + w[2])
-    c1 = u[0] * (v[1] + w[2]) + v[1] * w[2] - u[1] * v[0] - u[2] * w[0] - v[2] * w[1]
-    c0 = -determinant(M)
+    c2, c1, c0 = characteristic(M)
     inner, outer = c1 - c0 * c2, 1 - c0 * c0
     return 1 + c2 + c1 + c0, 1 - c2 + c1 - c0, outer - inner, outer + inner

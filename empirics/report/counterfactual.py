@@ -30,9 +30,10 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
         f"{sd['actual']:.{digits}f}%",
         f"Spread of employment in {result.window.year}, as it happened",
     )
-    median = KeyFigure(f"{sd['median']:.{digits}f}%", f"Median {result.setting.alternative}")
+    median = KeyFigure(f"{sd['median']:.{digits}f}%", f"Median spread {result.setting.alternative}")
     band = KeyFigure(
-        f"{sd['low']:.{digits}f}–{sd['high']:.{digits}f}%", "90% band, from the data and a prior"
+        f"{sd['low']:.{digits}f}–{sd['high']:.{digits}f}%",
+        "Its 90% band, from the data and a prior",
     )
     if found is None:
         return [actual, median, band]
@@ -41,7 +42,10 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
         if found.bounded
         else f"{found.low:.{digits}f}% up"
     )
-    alone = KeyFigure(span, "95% range, from the data alone")
+    doubt = ", and perhaps wider" if found.unreached else ""
+    alone = KeyFigure(
+        span, f"95% range of the spread {result.setting.alternative}, from the data alone{doubt}"
+    )
     return (
         [actual, median, band, alone]
         if result.leads_with == "band"
@@ -52,13 +56,24 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
 def answer_section(result: CounterfactualResult) -> Section:
     """What the rule did, and for whom."""
     base = result.window.base_year
+    if result.setting.federal_budget:
+        title = (
+            "What transfers did"
+            if result.setting.ends_transfers
+            else "What another rule would have done"
+        )
+        lead = "A region"
+    else:
+        title = "What federal transfers would have done"
+        lead = "This union has no federal budget, so we try one. Under it, a region"
     return Section(
-        "What transfers did",
+        title,
         [
-            "A region whose economy falls behind the union's pays less in federal taxes and "
-            "receives more in transfers. That supports its spending, and so its jobs. We measure "
-            "the effect by the spread of employment: the standard deviation, across regions, of "
-            f"its growth since {base}.",
+            f"{lead} whose economy falls behind the union's pays less in federal taxes and "
+            "receives more in transfers. That supports its spending, and so its jobs. We compare "
+            f"the spread of employment as it happened and {result.setting.alternative}. The spread "
+            f"is the standard deviation, across regions, of employment's growth since {base}, and "
+            "the effect is the difference between the two spreads.",
             dispersion_chart(result),
             results.answer_table(result),
             gains_chart(result),
@@ -105,6 +120,7 @@ def shocks_section(result: CounterfactualResult) -> Section:
 def diagnostics_section(result: CounterfactualResult) -> Section:
     """Tests of the model, the sampler's diagnostics, and the further checks."""
     blocks: list[Block] = [
+        *results.ends(result),
         *results.peaks(result),
         results.sampler(result),
         results.by_multiplier(result),
@@ -139,8 +155,8 @@ def dispersion_chart(result: CounterfactualResult) -> Chart:
 
     window = result.window
     note = (
-        f"Standard deviation across regions of growth since {window.base_year}. The rule changes "
-        f"in {window.switch_year}."
+        f"Standard deviation across regions of growth since {window.base_year}. The rule "
+        f"{'changes' if result.setting.federal_budget else 'begins'} in {window.switch_year}."
     )
     return Chart("How far the regions drifted apart", draw, note)
 
@@ -269,7 +285,8 @@ def gains_chart(result: CounterfactualResult) -> Chart:
         Shows in a notebook, and goes in a report.
     """
     heaviest = result.setting.weights.nlargest(_MOST_REGIONS).index
-    gains = result.gains.loc[heaviest].sort_values("actual")
+    gains, meaning = results.gains_from_rule(result)
+    gains = gains.loc[heaviest].sort_values("actual")
     rows = np.arange(len(gains))
 
     def draw(figure: Figure) -> None:
@@ -297,10 +314,10 @@ def gains_chart(result: CounterfactualResult) -> Chart:
     )
     note = (
         f"Percent. Employment is growth from {result.window.base_year} to {result.window.year} "
-        f"relative to the union's. The gain is that less its value {result.setting.alternative}: "
-        f"bars are medians, and lines 90% bands.{some}"
+        f"relative to the union's. {meaning}: bars are medians, and lines 90% bands.{some}"
     )
-    return Chart("Who gained, from the hardest hit to the least", draw, note)
+    who = "Who gained" if result.setting.federal_budget else "Who would have gained"
+    return Chart(f"{who}, from the hardest hit to the least", draw, note)
 
 
 def paths_chart(result: CounterfactualResult, regions: Sequence[str] | None = None) -> Chart:
@@ -350,7 +367,7 @@ def responses_chart(result: CounterfactualResult) -> Chart:
     responses = result.shocks.responses.sort_index()
     economies = (
         ("counterfactual", page.ORANGE, result.setting.alternative.capitalize()),
-        ("actual", page.BLUE, "With the rule in force"),
+        ("actual", page.BLUE, result.setting.actual.capitalize()),
     )
 
     def draw(figure: Figure) -> None:
@@ -399,7 +416,7 @@ def rigidity_chart(result: CounterfactualResult) -> Chart:
         raise InputError("This result has no rigidity channel. Fit it with robustness=True.")
     growth, weights = result.robustness.channels.growth["median"], result.setting.weights
     grid = np.linspace(1.5 * growth.quantile(0.01), 1.5 * growth.quantile(0.99), 200)
-    labels = ("With the rule in force", result.setting.alternative.capitalize())
+    labels = (result.setting.actual.capitalize(), result.setting.alternative.capitalize())
 
     def draw(figure: Figure) -> None:
         pair = page.panels(figure, 2, 2, height=2.2 if page.is_narrow(figure) else 2.7)

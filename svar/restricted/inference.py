@@ -1,49 +1,26 @@
-"""Inference on the restricted VAR: posterior, profile likelihood, and tests of the restrictions.
+"""Inference on the restricted VAR: the posterior, and tests of the restrictions.
 
-`infer` gives the credible interval (the band) and the likelihood's confidence set (the range).
-`restriction_checks` gives likelihood-ratio tests against the free VAR, with the rule held fixed.
+`posterior_of` gives the credible interval (the band). `adjust` prepares a problem for
+`profile.likelihood_range`, which gives the confidence set (the range). `restriction_checks` gives
+likelihood-ratio tests against the free VAR, with the rule held fixed.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fiscalunion.numerics import Array
-from fiscalunion.progress import step, track
+from fiscalunion.parallel import parallel_map
 from fiscalunion.seeds import child_seed, generator
 from svar.dynamics import propagate
 from svar.panel_var import Check, design_effect
 from svar.restricted.likelihood import LOG_LIKELIHOOD, MULTIPLIER, RULE, Problem
-from svar.restricted.profile import (
-    LikelihoodRange,
-    climb_from,
-    find_peaks,
-    likelihood_range,
-    outputs_at,
-    reaches,
-    solvent_starts,
-)
-from svar.restricted.sampler import Posterior, prior_points, sample
+from svar.restricted.profile import climb_from, find_peaks, search_starts, solvent_starts
+from svar.restricted.sampler import Posterior, sample
+from svar.restricted.search import Search
 
-_SCATTERED, _PASSED_ON = 30, 10
 _BUDGET = "The budget row holds"
 _ADMISSIBLE = "The budget row, stability and the signs of windfalls all hold"
-
-
-@dataclass(frozen=True, eq=False)
-class RestrictedEstimate:
-    """The posterior and the range, with good `starts` for any further search.
-
-    The range is that of `adjusted`, whose rows are divided by the design effect. A
-    confidence set needs that to keep its level; the band kept its coverage without it.
-    """
-
-    posterior: Posterior
-    adjusted: Problem
-    range: LikelihoodRange
-    starts: Array
 
 
 def posterior_of(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> Posterior:
@@ -55,28 +32,23 @@ def posterior_of(problem: Problem, *, draws: int, seed: int, jobs: int | None) -
 
 
 def adjust(problem: Problem) -> Problem:
-    """Divide the rows by the design effect, which a confidence set needs to keep its level."""
+    """Divide the rows by the design effect, which a confidence set needs to keep its level.
+
+    The band keeps its coverage without that.
+    """
     return problem.replace(design_effect=design_effect(problem.stacked, problem.weights))
 
 
-def infer(problem: Problem, *, draws: int, seed: int, jobs: int | None) -> RestrictedEstimate:
-    """Sample the posterior, then search the likelihood from its draws and from the prior's."""
-    posterior, adjusted = posterior_of(problem, draws=draws, seed=seed, jobs=jobs), adjust(problem)
-    with step("Searching the likelihood"):
-        scattered = prior_points(adjusted, _SCATTERED, generator(seed, 1))
-        found = likelihood_range(adjusted, posterior.points, scattered)
-    starts = np.concatenate([found.peak_points[:_PASSED_ON], scattered[:_PASSED_ON]])
-    return RestrictedEstimate(posterior, adjusted, found, starts)
-
-
-def restriction_checks(problem: Problem, starts: Array, *, samples: int, seed: int) -> list[Check]:
+def restriction_checks(
+    problem: Problem, starts: Array, *, samples: int, seed: int, jobs: int | None = None
+) -> list[Check]:
     """Test the budget alone by chi-squared, and with the inequalities by a wild bootstrap.
 
     The statistics count every row. The first p-value allows for the design effect, and the
     bootstrap, which flips the sign of each region-year's error, needs no such allowance.
     """
     held = problem.with_rule_held().replace(design_effect=1.0)
-    starts = starts.copy()
+    starts = np.concatenate([starts, search_starts(held)])
     starts[:, RULE:MULTIPLIER] = 0
     peaks = find_peaks(held, starts)
     unbounded = climb_from(held, np.concatenate([solvent_starts(held), peaks]), admissible=False)
@@ -87,16 +59,20 @@ def restriction_checks(problem: Problem, starts: Array, *, samples: int, seed: i
     first = Check(_BUDGET, budget, scaled.distribution + divisor, scaled.p_value)
     if samples == 0:
         return [first, Check(_ADMISSIBLE, admissible, "", np.nan, "No bootstrap was asked for.")]
-    exceeding = sum(
-        _exceeds(_resampled(held, peaks[0], generator(seed, number)), peaks, admissible)
-        for number in track(range(samples), "Testing the restrictions")
+    exceeding = parallel_map(
+        lambda k: _exceeds(_resampled(held, peaks[0], generator(seed, k)), peaks, admissible),
+        range(samples),
+        jobs=jobs,
+        description="Testing the restrictions",
+        threads=True,
     )
-    p_value = (1 + exceeding) / (1 + samples)
+    p_value = (1 + sum(exceeding)) / (1 + samples)
     return [first, Check(_ADMISSIBLE, admissible, f"wild bootstrap, {samples} samples", p_value)]
 
 
 def _ratio(problem: Problem, point: Array) -> float:
-    return max(0.0, 2 * (problem.free_log_likelihood - outputs_at(problem, point)[LOG_LIKELIHOOD]))
+    height = problem.outputs_at(point[None])[0, LOG_LIKELIHOOD]
+    return max(0.0, 2 * (problem.free_log_likelihood - height))
 
 
 def _resampled(problem: Problem, point: Array, rng: np.random.Generator) -> Problem:
@@ -111,5 +87,8 @@ def _resampled(problem: Problem, point: Array, rng: np.random.Generator) -> Prob
 def _exceeds(problem: Problem, peaks: Array, observed: float) -> bool:
     """Tell whether no admissible economy brings the sample's statistic below the observed one."""
     height = problem.free_log_likelihood - observed / 2
-    starts = [*peaks[:4], *solvent_starts(problem)]
-    return not any(reaches(problem, start, height) for start in starts)
+    search = Search(problem, enough=height)
+    reached = (
+        problem.outputs_at(search.run(start)) for start in (*peaks[:4], *solvent_starts(problem))
+    )
+    return not any((outputs[:, LOG_LIKELIHOOD] > height).any() for outputs in reached)

@@ -1,7 +1,7 @@
 """The likelihood of the VAR with the budget imposed.
 
 `Problem` holds the data and the question, and turns points of the parameter space into `Draws`.
-The compiled functions below it evaluate one point.
+The compiled functions below it evaluate points, a block at a time.
 
 With V integrated out, the log likelihood is -(rows/2) log det S, where S is the moment matrix
 of e_t = v_t - A v_(t-1) and v_t = x_t - P x_(t-1). Given P this is a regression of v on its
@@ -47,7 +47,6 @@ from svar.matrix3 import (
     scaled,
     shifted,
     stability_margins,
-    store,
     times,
     times_column,
     transposed,
@@ -63,8 +62,17 @@ M00, M01, M02, M11, M12, M22, W, W_INVERSE, RULE_FACTOR = range(0, 81, 9)
 RULE_ESTIMATE, NEW_RULE = 81, 84
 RULE_DF, ROWS, GDP, ASSETS, INTEREST, MULTIPLIER_LOW, MULTIPLIER_HIGH, CONSTANTS = range(87, 95)
 
-# What `_evaluate` writes: these two, then the twelve margins of admissibility.
-LOG_LIKELIHOOD, LOG_ANSWER, MARGINS, OUTPUTS = 0, 1, 2, 14
+# Where each part of an evaluated point starts, after the point itself. The policy is the rule and
+# the multiplier, and the norm is theta's. The margins of admissibility are four each for P, A and
+# the windfalls.
+TRANSITION, PERSISTENCE, POLICY = 19, 28, 37
+LOG_LIKELIHOOD, LOG_ANSWER, NORM, MARGINS, OUTPUTS = 41, 42, 43, 44, 56
+
+# A block holds this many points side by side, with a row for each output and for these working
+# figures. The compiler turns a loop across a block into vector instructions.
+LANES = 40
+DETERMINANT, JACOBIAN, RULE_MISFIT, _NEW_P, _T = 56, 57, 58, 59, 68
+_ONWARD, _ON_LAG, _LOADING, BLOCK_ROWS = 77, 80, 83, 86
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,18 +216,20 @@ class Problem:
 
     def draws_at(self, points: Array) -> Draws:
         """Return the parameters, the likelihood and the answer at each row of `points`."""
-        (P, A), policy, outputs = _unpack(
-            np.ascontiguousarray(points), self.constants, self.history
-        )
+        outputs = self.outputs_at(points)
         return Draws(
-            P,
-            A,
-            policy[:, :3],
-            policy[:, 3],
-            outputs[:, LOG_LIKELIHOOD],
+            outputs[:, TRANSITION:PERSISTENCE].reshape(-1, 3, 3).copy(),
+            outputs[:, PERSISTENCE:POLICY].reshape(-1, 3, 3).copy(),
+            outputs[:, POLICY : POLICY + 3].copy(),
+            outputs[:, POLICY + 3].copy(),
+            outputs[:, LOG_LIKELIHOOD].copy(),
             np.exp(outputs[:, LOG_ANSWER]),
             outputs[:, MARGINS:].min(axis=1),
         )
+
+    def outputs_at(self, points: Array) -> Array:
+        """Return `evaluate`'s table, with a row for each of `points`."""
+        return evaluate(np.ascontiguousarray(points), self.constants, self.history)
 
     def points_near(self, P: Array) -> Array:
         """Return points with the n and w rows of each P, the best A, and the estimated rule."""
@@ -250,36 +260,65 @@ class Problem:
         return np.asarray(filters @ self.moments @ np.swapaxes(filters, -1, -2))
 
 
-# The likelihood at one point, compiled.
+# The likelihood across a block of points, compiled.
 
 
 @compiled_part
-def _rule_at(point: Array, constants: Array) -> tuple[Vector, float]:
-    """Return the rule and the multiplier."""
-    shift = times_column(matrix_at(constants, RULE_FACTOR), vector_at(point, RULE))
-    low, high = constants[MULTIPLIER_LOW], constants[MULTIPLIER_HIGH]
-    rule = shifted(vector_at(constants, RULE_ESTIMATE), 1.0, shift)
-    return rule, low + (high - low) * point[MULTIPLIER]
+def filled(points: Array, first: int) -> int:
+    """How many lanes of a block the points from `first` on take up."""
+    return LANES if first + LANES < len(points) else len(points) - first
 
 
 @compiled_part
-def _budget_rows(rule: Vector, multiplier: float, constants: Array) -> tuple[Vector, Vector]:
+def lane_vector(block: Array, row: int, lane: int) -> Vector:
+    """Three successive rows of one point in a block."""
+    at = row * LANES + lane
+    return block[at], block[at + LANES], block[at + 2 * LANES]
+
+
+@compiled_part
+def lane_matrix(block: Array, row: int, lane: int) -> Matrix:
+    """Nine successive rows of one point in a block."""
+    first, second = lane_vector(block, row, lane), lane_vector(block, row + 3, lane)
+    return first, second, lane_vector(block, row + 6, lane)
+
+
+@compiled_part
+def _put_vector(block: Array, row: int, lane: int, u: Vector) -> None:
+    at = row * LANES + lane
+    block[at], block[at + LANES], block[at + 2 * LANES] = u
+
+
+@compiled_part
+def _put_matrix(block: Array, row: int, lane: int, M: Matrix) -> None:
+    _put_vector(block, row, lane, M[0])
+    _put_vector(block, row + 3, lane, M[1])
+    _put_vector(block, row + 6, lane, M[2])
+
+
+@compiled_part
+def _budget_rows(rule: Vector, multiplier: float, ratios: Vector) -> tuple[Vector, Vector]:
     """Return a and d, as `svar.budget.Budget` defines them."""
-    spending, assets = constants[GDP] / multiplier, constants[ASSETS]
-    a = (rule[0] - spending, rule[1] - spending, -assets)
-    return a, (0.0, 0.0, (1 + constants[INTEREST]) * assets + rule[2])
+    gdp, assets, interest = ratios
+    a = (rule[0] - gdp / multiplier, rule[1] - gdp / multiplier, -assets)
+    return a, (0.0, 0.0, (1 + interest) * assets + rule[2])
 
 
 @compiled_part
-def transition_at(point: Array, constants: Array) -> Matrix:
-    """Return P."""
-    rule, multiplier = _rule_at(point, constants)
-    a, d = _budget_rows(rule, multiplier, constants)
-    first = shifted(vector_at(point, THETA), 0.5, IDENTITY[0])
-    second = shifted(vector_at(point, THETA + 3), 0.5, IDENTITY[1])
-    whitened = times(matrix_at(constants, W), (first, second, IDENTITY[2]))
-    n, w, _ = times(whitened, matrix_at(constants, W_INVERSE))
-    return n, w, scaled(-1 / a[2], shifted(shifted(d, a[0], n), a[1], w))
+def theta_from_roots(point: Array, constants: Array) -> tuple[Vector, Vector]:
+    """Return theta for a point that holds P's b row and characteristic polynomial in its place.
+
+    The budget gives aP, the b row gives aP², and Cayley and Hamilton's theorem gives aP³.
+    """
+    low, high = constants[MULTIPLIER_LOW], constants[MULTIPLIER_HIGH]
+    shift = times_column(matrix_at(constants, RULE_FACTOR), vector_at(point, RULE))
+    rule = shifted(vector_at(constants, RULE_ESTIMATE), 1.0, shift)
+    a, d = _budget_rows(rule, low + (high - low) * point[MULTIPLIER], vector_at(constants, GDP))
+    row, (c2, c1, c0) = vector_at(point, THETA), vector_at(point, THETA + 3)
+    onward = shifted(shifted(scaled(-c2, row), -c1, IDENTITY[2]), c0 / d[2], a)
+    P = times(inverse((a, IDENTITY[2], row)), (scaled(-1.0, d), row, onward))
+    n, w, _ = times(times(matrix_at(constants, W_INVERSE), P), matrix_at(constants, W))
+    return shifted(n, -0.5, IDENTITY[0]), shifted(w, -0.5, IDENTITY[1])
 
 
 @compiled_part
@@ -290,116 +329,126 @@ def _filtered(P: Matrix, now: Matrix, now_lag: Matrix, lag_now: Matrix, lag: Mat
 
 
 @compiled_part
-def _shock_regression(P: Matrix, constants: Array) -> tuple[Matrix, Matrix, Matrix]:
-    """Regress v on its lag. Return Â K, L and K⁻¹."""
-    m00, m01, m02 = matrix_at(constants, M00), matrix_at(constants, M01), matrix_at(constants, M02)
-    m11, m12, m22 = matrix_at(constants, M11), matrix_at(constants, M12), matrix_at(constants, M22)
-    K_inverse = inverse(cholesky(_filtered(P, m11, m12, transposed(m12), m22)))
-    fitted = times(_filtered(P, m01, m02, m11, m12), transposed(K_inverse))
-    total = _filtered(P, m00, m01, transposed(m01), m11)
-    return fitted, cholesky(plus(total, -1.0, times(fitted, transposed(fitted)))), K_inverse
-
-
-@compiled_part
-def persistence_at(point: Array, P: Matrix, constants: Array) -> tuple[Matrix, float, float]:
-    """Return A, the VAR's log likelihood, and the log Jacobian of the map from Z to A."""
-    fitted, L, K_inverse = _shock_regression(P, constants)
-    rows, z = constants[ROWS], matrix_at(point, Z)
-    A = times(plus(fitted, 1 / np.sqrt(rows), times(L, z)), K_inverse)
-    volume = L[0][0] * L[1][1] * L[2][2]
-    excess = determinant(plus(IDENTITY, 1 / rows, times(z, transposed(z))))
-    log_jacobian = 3 * np.log(volume * K_inverse[0][0] * K_inverse[1][1] * K_inverse[2][2])
-    return A, -rows / 2 * np.log(volume * volume * excess), log_jacobian
-
-
-@compiled_part
-def rule_log_likelihood(point: Array, constants: Array) -> float:
-    """The evidence of the rule's own regression, with the tails of Student's t."""
-    shift, df = vector_at(point, RULE), constants[RULE_DF]
-    return -df / 2 * np.log(1 + dot(shift, shift) / df)
-
-
-@compiled_part
-def windfall_margins(P: Matrix, constants: Array) -> tuple[float, float, float, float]:
+def _windfall_margins(P: Matrix, interest: float, unit: float) -> tuple[float, float, float, float]:
     """The response of n and w to a windfall, on impact and in present value, free of units."""
-    discounted = plus(IDENTITY, -1 / (1 + constants[INTEREST]), P)
+    discounted = plus(IDENTITY, -1 / (1 + interest), P)
     impact = transposed(P)[2]
     # The determinant is positive where P is stable, and removes the poles where it is not.
     value = scaled(determinant(discounted), times_column(inverse(discounted), impact))
-    unit = constants[W + 8] / constants[W]
     return unit * impact[0], unit * impact[1], unit * value[0], unit * value[1]
 
 
 @compiled_part
-def _answer_at(point: Array, P: Matrix, A: Matrix, constants: Array, history: Array) -> float:
-    """The standard deviation of n in the last year of `history`, under the new rule."""
-    rule, multiplier = _rule_at(point, constants)
-    a, d = _budget_rows(rule, multiplier, constants)
-    new_a, new_d = _budget_rows(vector_at(constants, NEW_RULE), multiplier, constants)
-    new_P, T = map_one(P, A, a, d, new_a, new_d)
-    # Carry the coefficients of n back through the years, onto each year's observed x.
-    years = history.shape[1]
-    loadings = np.zeros(years * 3)
-    onward = IDENTITY[0]
-    for year in range(years - 1, 0, -1):
-        on_shock = row_times(onward, T)
-        on_lag = row_times(on_shock, P)
-        onward = row_times(onward, new_P)
-        for k in range(3):
-            loadings[3 * year + k] += on_shock[k]
-            loadings[3 * year - 3 + k] -= on_lag[k]
-    for k in range(3):
-        loadings[k] += onward[k]
-    variance = 0.0
-    for path in history:
-        n = 0.0
-        for year in range(years):
-            n += dot(vector_at(path[year], 0), vector_at(loadings, 3 * year))
-        variance += n * n
-    return np.sqrt(variance)
+def fit_block(points: Array, first: int, constants: Array, block: Array) -> None:
+    """Copy the points from `first` on into a block, and fill in all but their logs and answers.
+
+    The loop across the block reads no other array, takes no branch and calls no library function,
+    since any of those would stop it from being vectorised.
+    """
+    for lane in range(LANES):
+        i = first + lane if first + lane < len(points) else first
+        for k in range(SIZE):
+            block[k * LANES + lane] = points[i, k]
+    m00, m01, m02 = matrix_at(constants, M00), matrix_at(constants, M01), matrix_at(constants, M02)
+    m11, m12, m22 = matrix_at(constants, M11), matrix_at(constants, M12), matrix_at(constants, M22)
+    whitening, undoing = matrix_at(constants, W), matrix_at(constants, W_INVERSE)
+    estimate, factor = vector_at(constants, RULE_ESTIMATE), matrix_at(constants, RULE_FACTOR)
+    df, rows, ratios = constants[RULE_DF], constants[ROWS], vector_at(constants, GDP)
+    low, high = constants[MULTIPLIER_LOW], constants[MULTIPLIER_HIGH]
+    for lane in range(LANES):
+        shift = lane_vector(block, RULE, lane)
+        rule = shifted(estimate, 1.0, times_column(factor, shift))
+        multiplier = low + (high - low) * block[MULTIPLIER * LANES + lane]
+        a, d = _budget_rows(rule, multiplier, ratios)
+        top = shifted(lane_vector(block, THETA, lane), 0.5, IDENTITY[0])
+        middle = shifted(lane_vector(block, THETA + 3, lane), 0.5, IDENTITY[1])
+        n, w, _ = times(times(whitening, (top, middle, IDENTITY[2])), undoing)
+        P = n, w, scaled(-1 / a[2], shifted(shifted(d, a[0], n), a[1], w))
+
+        # Regress v on its lag. `fitted` is Â K.
+        K_inverse = inverse(cholesky(_filtered(P, m11, m12, transposed(m12), m22)))
+        fitted = times(_filtered(P, m01, m02, m11, m12), transposed(K_inverse))
+        total = _filtered(P, m00, m01, transposed(m01), m11)
+        L = cholesky(plus(total, -1.0, times(fitted, transposed(fitted))))
+        z = lane_matrix(block, Z, lane)
+        A = times(plus(fitted, 1 / np.sqrt(rows), times(L, z)), K_inverse)
+        volume = L[0][0] * L[1][1] * L[2][2]
+        excess = determinant(plus(IDENTITY, 1 / rows, times(z, transposed(z))))
+
+        _put_matrix(block, TRANSITION, lane, P)
+        _put_matrix(block, PERSISTENCE, lane, A)
+        _put_vector(block, POLICY, lane, rule)
+        block[(POLICY + 3) * LANES + lane] = multiplier
+        unit = whitening[2][2] / whitening[0][0]
+        m = stability_margins(P) + stability_margins(A) + _windfall_margins(P, ratios[2], unit)
+        _put_matrix(block, MARGINS, lane, (m[0:3], m[3:6], m[6:9]))
+        _put_vector(block, MARGINS + 9, lane, m[9:12])
+        # The cube of the second is the Jacobian of the map from Z to A.
+        scale = volume * K_inverse[0][0] * K_inverse[1][1] * K_inverse[2][2]
+        working = volume * volume * excess, scale, 1 + dot(shift, shift) / df
+        _put_vector(block, DETERMINANT, lane, working)
 
 
 @compiled_part
-def _evaluate(point: Array, constants: Array, history: Array, out: Array) -> None:
-    """Write the log likelihood, the log of the answer and the margins into `out`."""
-    P = transition_at(point, constants)
-    A, log_likelihood, _ = persistence_at(point, P, constants)
-    out[LOG_LIKELIHOOD] = log_likelihood + rule_log_likelihood(point, constants)
-    out[LOG_ANSWER] = np.log(_answer_at(point, P, A, constants, history))
-    margins = stability_margins(P) + stability_margins(A) + windfall_margins(P, constants)
-    for k in range(len(margins)):
-        out[MARGINS + k] = margins[k]
+def log_likelihoods(block: Array, lane: int, constants: Array) -> tuple[float, float]:
+    """Return the VAR's log likelihood, and that of the rule's own regression, with t tails."""
+    var = -constants[ROWS] / 2 * np.log(block[DETERMINANT * LANES + lane])
+    return var, -constants[RULE_DF] / 2 * np.log(block[RULE_MISFIT * LANES + lane])
+
+
+@compiled_part
+def _answer_block(constants: Array, history: Array, block: Array, n: Array) -> None:
+    """Write n in the last year of `history` under the new rule, by path and then by lane."""
+    ratios, new_rule = vector_at(constants, GDP), vector_at(constants, NEW_RULE)
+    for lane in range(LANES):
+        P, A = lane_matrix(block, TRANSITION, lane), lane_matrix(block, PERSISTENCE, lane)
+        multiplier = block[(POLICY + 3) * LANES + lane]
+        a, d = _budget_rows(lane_vector(block, POLICY, lane), multiplier, ratios)
+        new_a, new_d = _budget_rows(new_rule, multiplier, ratios)
+        new_P, T = map_one(P, A, a, d, new_a, new_d)
+        _put_matrix(block, _NEW_P, lane, new_P)
+        _put_matrix(block, _T, lane, T)
+        _put_vector(block, _ONWARD, lane, IDENTITY[0])
+        _put_vector(block, _ON_LAG, lane, (0.0, 0.0, 0.0))
+    for k in range(len(n)):
+        n[k] = 0.0
+    # Carry the coefficients of n back through the years, onto each year's observed x.
+    for year in range(history.shape[1] - 1, -1, -1):
+        for lane in range(LANES):
+            onward = lane_vector(block, _ONWARD, lane)
+            on_shock = row_times(onward, lane_matrix(block, _T, lane))
+            now = on_shock if year > 0 else onward
+            _put_vector(
+                block, _LOADING, lane, shifted(now, -1.0, lane_vector(block, _ON_LAG, lane))
+            )
+            P, new_P = lane_matrix(block, TRANSITION, lane), lane_matrix(block, _NEW_P, lane)
+            _put_vector(block, _ON_LAG, lane, row_times(on_shock, P))
+            _put_vector(block, _ONWARD, lane, row_times(onward, new_P))
+        for path in range(len(history)):
+            x = history[path, year, 0], history[path, year, 1], history[path, year, 2]
+            for lane in range(LANES):
+                n[path * LANES + lane] += dot(x, lane_vector(block, _LOADING, lane))
 
 
 @compiled
-def evaluate_with_slopes(point: Array, constants: Array, history: Array) -> Array:
-    """Return `_evaluate`'s outputs in row 0, and their central differences in the other rows."""
-    step = 1e-6
-    table, behind, moved = np.empty((SIZE + 1, OUTPUTS)), np.empty(OUTPUTS), point.copy()
-    _evaluate(point, constants, history, table[0])
-    for i in range(SIZE):
-        moved[i] = point[i] + step
-        _evaluate(moved, constants, history, table[i + 1])
-        moved[i] = point[i] - step
-        _evaluate(moved, constants, history, behind)
-        moved[i] = point[i]
-        for k in range(OUTPUTS):
-            table[i + 1, k] = (table[i + 1, k] - behind[k]) / (2 * step)
+def evaluate(points: Array, constants: Array, history: Array) -> Array:
+    """Return a row of outputs for each point. A `history` with no paths skips the answer."""
+    table = np.empty((len(points), OUTPUTS))
+    block, n = np.empty(BLOCK_ROWS * LANES), np.empty(len(history) * LANES)
+    for first in range(0, len(points), LANES):
+        fit_block(points, first, constants, block)
+        if len(history):
+            _answer_block(constants, history, block, n)
+        for lane in range(filled(points, first)):
+            i = first + lane
+            for k in range(OUTPUTS):
+                table[i, k] = block[k * LANES + lane]
+            var, rule = log_likelihoods(block, lane, constants)
+            variance, squares = 0.0, 0.0
+            for k in range(THETA, Z):
+                squares += points[i, k] * points[i, k]
+            for path in range(len(history)):
+                variance += n[path * LANES + lane] * n[path * LANES + lane]
+            table[i, LOG_LIKELIHOOD], table[i, NORM] = var + rule, np.sqrt(squares)
+            table[i, LOG_ANSWER] = np.log(variance) / 2 if len(history) else 0.0
     return table
-
-
-@compiled
-def _unpack(points: Array, constants: Array, history: Array) -> tuple[Array, Array, Array]:
-    """Return each point's (P, A), its (rule, multiplier), and `_evaluate`'s outputs."""
-    count = len(points)
-    matrices, policy = np.empty((2, count, 3, 3)), np.empty((count, 4))
-    outputs = np.empty((count, OUTPUTS))
-    for i in range(count):
-        point = points[i]
-        P = transition_at(point, constants)
-        store(P, matrices[0, i])
-        store(persistence_at(point, P, constants)[0], matrices[1, i])
-        rule, policy[i, 3] = _rule_at(point, constants)
-        policy[i, 0], policy[i, 1], policy[i, 2] = rule
-        _evaluate(point, constants, history, outputs[i])
-    return matrices, policy, outputs

@@ -19,9 +19,15 @@ from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array, IntArray, compiled, compiled_part
 from fiscalunion.parallel import parallel_map
 from fiscalunion.seeds import generator
-from svar.matrix3 import matrix_at, stability_margins, times
+from svar.matrix3 import Vector, dot, matrix_at, times
 from svar.restricted.likelihood import (
+    BLOCK_ROWS,
+    JACOBIAN,
+    LANES,
+    MARGINS,
     MULTIPLIER,
+    OUTPUTS,
+    PERSISTENCE,
     RULE,
     SIZE,
     THETA,
@@ -30,10 +36,11 @@ from svar.restricted.likelihood import (
     Problem,
     W,
     Z,
-    persistence_at,
-    rule_log_likelihood,
-    transition_at,
-    windfall_margins,
+    filled,
+    fit_block,
+    lane_matrix,
+    lane_vector,
+    log_likelihoods,
 )
 
 PRIOR_SCALE_P, PRIOR_SCALE_A = 0.7, 1.0
@@ -51,6 +58,8 @@ _TARGET_ACCEPTANCE = 0.25
 _MAX_STAGES = 400
 _OVERSAMPLING, _FEWEST_ADMISSIBLE = 40, 0.25
 _MAX_APPROACHES = 60
+# Where the prior's working figures start, after the likelihood's rows of a block.
+_TAILS_P, _PRIOR_A, _TAILS_Z, _LEAST = ((BLOCK_ROWS + k) * LANES for k in range(4))
 _REWEIGHTED_DRAWS, _LEAST_EFFECTIVE_SHARE = 6000, 0.2
 
 
@@ -152,7 +161,7 @@ class _Population:
         self.points = _starting_draws(problem.rule_df, _OVERSAMPLING * size, rng)
         # Where admissible economies are too rare to hit, close in on them by their margins.
         for _ in range(_MAX_APPROACHES):
-            margins = log_densities(self.points, self._constants)[2]
+            margins = log_densities(self.points, self._constants, np.inf)[2]
             floor = min(0.0, np.sort(margins)[-int(_FEWEST_ADMISSIBLE * size) - 1])
             if not (margins > floor).any():
                 break
@@ -177,7 +186,7 @@ class _Population:
                     "every admissible economy fits these data very badly. Look for a trend or a "
                     "break."
                 )
-            rest = log_densities(self.points, self._constants)[1]
+            rest = log_densities(self.points, self._constants, -np.inf)[1]
             step = _next_step(rest - rest.max(), 1 - power)
             power = 1.0 if step == 1 - power else power + step
             self.log_evidence += step * rest.max()
@@ -238,39 +247,47 @@ def _starting_draws(rule_df: float, count: int, rng: np.random.Generator) -> Arr
 
 
 @compiled_part
-def _log_density(point: Array, constants: Array, floor: float) -> tuple[float, float, float]:
-    """Return the log starting density, the rest of the log posterior, and the least margin.
-
-    The first is minus infinity unless every margin is above `floor`.
-    """
-    P = transition_at(point, constants)
-    margin = min(stability_margins(P) + windfall_margins(P, constants))
-    if not margin > floor:
-        return -np.inf, 0.0, -np.inf
-    A, log_likelihood, log_jacobian = persistence_at(point, P, constants)
-    margin = min(margin, min(stability_margins(A)))
-    if not (margin > floor and np.isfinite(log_likelihood)):
-        return -np.inf, 0.0, -np.inf
-    whitened_A = times(matrix_at(constants, W_INVERSE), times(A, matrix_at(constants, W)))
-    tails_P, tails_A, tails_Z = 1.0, 1.0, 1.0
-    for i in range(THETA, Z):
-        tails_P *= 1 + (point[i] / PRIOR_SCALE_P) ** 2 / 2
-    for row in whitened_A:
-        for entry in row:
-            tails_A *= 1 + (entry / PRIOR_SCALE_A) ** 2 / 2
-    for i in range(Z, RULE):
-        tails_Z += point[i] ** 2 / _Z_DF
-    log_Z = -(_Z_DF + 9) / 2 * np.log(tails_Z)
-    base = -1.5 * np.log(tails_P) + log_Z + rule_log_likelihood(point, constants)
-    return base, log_likelihood + log_jacobian - 1.5 * np.log(tails_A) - log_Z, margin
+def _tails(u: Vector, scale: float) -> float:
+    """The product of three densities of Student's t with two degrees, to the power -2/3."""
+    c = 0.5 / (scale * scale)
+    return (1 + c * u[0] * u[0]) * (1 + c * u[1] * u[1]) * (1 + c * u[2] * u[2])
 
 
 @compiled
-def log_densities(points: Array, constants: Array) -> Array:
-    """Return those three figures as rows, with a column for each point."""
-    table = np.empty((3, len(points)))
-    for i in range(len(points)):
-        table[0, i], table[1, i], table[2, i] = _log_density(points[i], constants, -np.inf)
+def log_densities(points: Array, constants: Array, floor: float) -> Array:
+    """Return the log starting density, the rest of the log posterior, and the least margin.
+
+    Each is a row, with a column for each point. The first is minus infinity unless every margin
+    is above `floor`.
+    """
+    table, block = np.empty((3, len(points))), np.empty((BLOCK_ROWS + 4) * LANES)
+    whitening, undoing = matrix_at(constants, W), matrix_at(constants, W_INVERSE)
+    for first in range(0, len(points), LANES):
+        fit_block(points, first, constants, block)
+        for lane in range(LANES):
+            n, w = lane_vector(block, THETA, lane), lane_vector(block, THETA + 3, lane)
+            block[_TAILS_P + lane] = _tails(n, PRIOR_SCALE_P) * _tails(w, PRIOR_SCALE_P)
+            n, w, b = times(undoing, times(lane_matrix(block, PERSISTENCE, lane), whitening))
+            tails = _tails(n, PRIOR_SCALE_A) * _tails(w, PRIOR_SCALE_A) * _tails(b, PRIOR_SCALE_A)
+            scale = block[JACOBIAN * LANES + lane]
+            block[_PRIOR_A + lane] = scale * scale / tails
+            n, w, b = lane_matrix(block, Z, lane)
+            block[_TAILS_Z + lane] = 1 + (dot(n, n) + dot(w, w) + dot(b, b)) / _Z_DF
+            # A likelihood that is not a number leaves the last of A's margins so too.
+            least = block[(MARGINS + 7) * LANES + lane]
+            for k in range(MARGINS, OUTPUTS):
+                margin = block[k * LANES + lane]
+                least = margin if margin < least else least
+            block[_LEAST + lane] = least if least > -np.inf else -np.inf
+        for lane in range(filled(points, first)):
+            i = first + lane
+            table[0, i], table[1, i], table[2, i] = -np.inf, 0.0, block[_LEAST + lane]
+            if table[2, i] > floor:
+                var, rule = log_likelihoods(block, lane, constants)
+                if var < np.inf:
+                    log_Z = -(_Z_DF + 9) / 2 * np.log(block[_TAILS_Z + lane])
+                    table[0, i] = log_Z + rule - 1.5 * np.log(block[_TAILS_P + lane])
+                    table[1, i] = var + 1.5 * np.log(block[_PRIOR_A + lane]) - log_Z
     return table
 
 
@@ -283,28 +300,36 @@ def metropolis(
     Returns the moved particles and the share of moves accepted.
     """
     count, moves = uniforms.shape[0], uniforms.shape[1]
-    moved, proposal, accepted = points.copy(), np.empty(SIZE), 0
-    for i in range(count):
-        point = moved[i]
-        base, rest, _ = _log_density(point, constants, floor)
-        current = base + power * rest
-        for move in range(moves):
-            one, other = int(uniforms[i, move, 0] * count), int(uniforms[i, move, 1] * count)
-            kind, size = uniforms[i, move, 2], uniforms[i, move, 3]
-            # A whole difference can carry a particle from one peak to another.
-            length = 1.0 if size < 0.05 else scale * 2 * size * size
-            # Moves take turns: all but Z, everything, or Z alone, which bears longer strides.
-            length_Z = 0.0 if kind < 0.4 else 2 * length if kind > 0.8 else length
-            length = 0.0 if kind > 0.8 else length
+    moved, accepted = np.empty((count, SIZE)), 0
+    for first in range(0, count, LANES):
+        lanes = filled(points, first)
+        proposals, current = np.empty((lanes, SIZE)), np.empty(lanes)
+        for lane in range(lanes):
             for k in range(SIZE):
-                stride = length_Z if Z <= k < RULE else length
-                proposal[k] = point[k] + stride * (points[one, k] - points[other, k])
-            proposal[MULTIPLIER] -= np.floor(proposal[MULTIPLIER])
-            base, rest, _ = _log_density(proposal, constants, floor)
-            target = base + power * rest
-            if target > -np.inf and uniforms[i, move, 4] < np.exp(target - current):
+                proposals[lane, k] = moved[first + lane, k] = points[first + lane, k]
+        densities = log_densities(proposals, constants, floor)
+        for lane in range(lanes):
+            current[lane] = densities[0, lane] + power * densities[1, lane]
+        for move in range(moves):
+            for lane in range(lanes):
+                i = first + lane
+                one, other = int(uniforms[i, move, 0] * count), int(uniforms[i, move, 1] * count)
+                kind, size = uniforms[i, move, 2], uniforms[i, move, 3]
+                # A whole difference can carry a particle from one peak to another.
+                length = 1.0 if size < 0.05 else scale * 2 * size * size
+                # Moves take turns: all but Z, everything, or Z alone, which bears longer strides.
+                length_Z = 0.0 if kind < 0.4 else 2 * length if kind > 0.8 else length
+                length = 0.0 if kind > 0.8 else length
                 for k in range(SIZE):
-                    point[k] = proposal[k]
-                current = target
-                accepted += 1
+                    stride = length_Z if Z <= k < RULE else length
+                    proposals[lane, k] = moved[i, k] + stride * (points[one, k] - points[other, k])
+                proposals[lane, MULTIPLIER] -= np.floor(proposals[lane, MULTIPLIER])
+            densities = log_densities(proposals, constants, floor)
+            for lane in range(lanes):
+                i, target = first + lane, densities[0, lane] + power * densities[1, lane]
+                if target > -np.inf and uniforms[i, move, 4] < np.exp(target - current[lane]):
+                    for k in range(SIZE):
+                        moved[i, k] = proposals[lane, k]
+                    current[lane] = target
+                    accepted += 1
     return moved, accepted / (count * moves)

@@ -5,6 +5,7 @@ A pattern is `CASE:PATH`, as a failing test prints it, and `*` matches anything.
 
 # Results that were wrong, each with the reason. Their keys stay pinned. For example:
 #     "calibrate_panel:printed.parameters.*": "The persistence target used the wrong lag.",
+_SHORT_RANGE = "The search stopped short of the range's upper end."
 _STEADY_STATE = "The steady state was the euro area's, with psi_s held, and is now the data's own."
 _FEDERATION = (
     "The fit took employment over population for the model's employment, let rho drift to its "
@@ -43,6 +44,15 @@ CORRECTED: dict[str, str] = {
         f"calibrate_hazard:printed.{part}": "An elasticity moved psi_s alone, with psi_eps held."
         for part in ("parameters.*", "targets.*_sd.*", "validation.*.model", "elasticity_effect.*")
     },
+    "agents_bridge:*.range_high": _SHORT_RANGE,
+    "run_demo:*.range[1]": _SHORT_RANGE,
+    "run_demo:*.range.intervals[0][1]": _SHORT_RANGE,
+    "run_panel:*.range[1]": _SHORT_RANGE,
+    "run_panel:*.range.intervals[0][1]": _SHORT_RANGE,
+    "run_panel:*.range.bounded": _SHORT_RANGE,
+    "counterfactual_budget:*.range[1]": _SHORT_RANGE,
+    "counterfactual_budget:*.range.intervals[0][1]": _SHORT_RANGE,
+    "counterfactual_budget:*.range.bounded": _SHORT_RANGE,
 }
 
 # The pins have eight digits. The absolute part is for zeros and for solvers' residuals.
@@ -54,11 +64,15 @@ ROUNDING = {"rel": 2e-6, "abs": 1e-9}
 LOOSE = {
     # Only the smallness of a residual means anything.
     "*residual": {"abs": 1e-6},
-    # The profile likelihood is traced by searches from many starts, whose path follows rounding.
-    # On one panel the upper end of the range moved by 70%.
-    "*.range[*": None,
-    "*.range.intervals*": None,
-    "*.range.peaks*": None,
+    # The range's ends are found to about four digits, and a flat peak's place to three.
+    "*.range[*": {"rel": 2e-4},
+    "*.range_low": {"rel": 2e-4},
+    "*.range.intervals*": {"rel": 2e-4},
+    "*.range.peaks[0].employment_sd": {"rel": 5e-3},
+    # Which low peaks the searches meet follows rounding, and the peaks share out the draws.
+    "*.range.peaks[0].share_of_draws": None,
+    "*.range.peaks#*": None,
+    # The profile's grid is laid out from the ends and the peaks.
     "*.range.profile*": None,
     # Each draw searches for a fixed point, and whether it finds one can follow rounding.
     "*.iv_shocks.bootstrap.*": None,

@@ -24,6 +24,7 @@ from empirics.federation.counterfactual.results import (
     Robustness,
     SamplerReport,
     Setting,
+    unreached_cautions,
 )
 from empirics.federation.options import (
     PUBLISHED_RULE,
@@ -63,8 +64,9 @@ from svar import panel_var
 from svar.budget import NO_RULE, Budget
 from svar.fast_route import require_determinate
 from svar.panel_var import PanelVAR
-from svar.restricted.inference import adjust, infer, posterior_of, restriction_checks
+from svar.restricted.inference import adjust, posterior_of, restriction_checks
 from svar.restricted.likelihood import Problem
+from svar.restricted.profile import likelihood_range
 from svar.restricted.sampler import Posterior
 
 DRAWS, LARGE_SAMPLE_DRAWS, MIN_DRAWS, MAX_DRAWS = 72_000, 24_000, 1000, 2_000_000
@@ -256,15 +258,17 @@ class Counterfactual:
         if draws is None:
             draws = LARGE_SAMPLE_DRAWS if self.setting.rows > LARGE_SAMPLE else DRAWS
         adjusted, found, checks = adjust(problem), None, []
+        posterior = posterior_of(problem, draws=draws, seed=seed, jobs=jobs)
         if profile:
-            inference = infer(problem, draws=draws, seed=seed, jobs=jobs)
-            posterior = inference.posterior
-            found = AnswerRange.of(inference.range, posterior)
+            searched = likelihood_range(adjusted, jobs)
+            found = AnswerRange.of(searched, posterior)
             checks = restriction_checks(
-                adjusted, inference.starts, samples=bootstrap, seed=child_seed(seed, 2)
+                adjusted,
+                searched.peak_points,
+                samples=bootstrap,
+                seed=child_seed(seed, 2),
+                jobs=jobs,
             )
-        else:
-            posterior = posterior_of(problem, draws=draws, seed=seed, jobs=jobs)
         with step("Following the regions"):
             followed = outcomes(problem, posterior.draws, growth)
             shocks = analyse_shocks(problem, posterior.draws, growth, generator(seed, 3))
@@ -286,7 +290,7 @@ class Counterfactual:
             by_rule=sensitivity.by_rule(problem, posterior, rules, child_seed(seed, 5), jobs),
             robustness=self._robustness(posterior, seed, jobs) if robustness else None,
         )
-        for caution in result.sampler_cautions:
+        for caution in (*result.sampler_cautions, *(unreached_cautions(found) if found else ())):
             warn(caution)
         return result
 

@@ -6,7 +6,7 @@ profile likelihood. The terminal and the report show the same tables and sentenc
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -27,7 +27,7 @@ from fiscalunion.results import Result, Summary, Table, plain
 from svar.budget import VARIABLES
 from svar.identification import SHOCKS
 from svar.panel_var import VARResult
-from svar.restricted.profile import CUTOFF, LikelihoodRange, shares_of_draws
+from svar.restricted.profile import CUTOFF, End, LikelihoodRange, shares_of_draws
 from svar.restricted.sampler import Posterior
 
 # The band's coverage is measured up to about this many rows, and falls off far beyond.
@@ -132,7 +132,7 @@ class CounterfactualResult(Result):
 
     @property
     def gains(self) -> pd.DataFrame:
-        """Each region's employment in the study year, and what it owes to the rule in force."""
+        """Each region's employment in the study year, and that less its counterfactual value."""
         n = self.paths.xs((self.window.year, "n"), level=["year", "variable"])
         gain = n[["median", "high", "low"]].rsub(n["actual"], axis=0).set_axis(COLUMNS, axis=1)
         return n[["actual"]].join(gain)
@@ -164,7 +164,7 @@ class CounterfactualResult(Result):
         return self.dispersion.reset_index()
 
     def summary(self) -> Summary:
-        shown = [answer_table(self), by_multiplier(self), *peaks(self), tests(self)]
+        shown = [answer_table(self), by_multiplier(self), *ends(self), *peaks(self), tests(self)]
         return Summary(
             "Counterfactual" + (" (simulated data)" if self.setting.simulated else ""),
             f"{answer(self)} {certainty(self)}",
@@ -243,7 +243,14 @@ class Setting:
     @property
     def alternative(self) -> str:
         """The counterfactual in a few words."""
-        return "without the transfer rule" if self.ends_transfers else "under the new rule"
+        if self.ends_transfers:
+            return "without the transfer rule"
+        return "under the new rule" if self.federal_budget else "with a federal transfer rule"
+
+    @property
+    def actual(self) -> str:
+        """The economy that the data come from, in a few words."""
+        return "with the rule in force" if self.federal_budget else "with no federal rule"
 
     @property
     def assumptions(self) -> list[str]:
@@ -259,6 +266,8 @@ class Setting:
         left_out = (
             f" Left out: {list_some(self.years_left_out, 12)}." if self.years_left_out else ""
         )
+        if not self.federal_budget and not self.ends_transfers:
+            change = f"({describe(self.new_rule)}) begins"
         return [
             *(["The data are simulated."] if self.simulated else []),
             f"The rule {change} in {window.switch_year}, unexpectedly and for good, and the same "
@@ -315,11 +324,16 @@ class AnswerRange:
         inside the range that the sampler `missed`.
     profile
         The drop of the profile log likelihood, by answer.
+    ends
+        For the `low` and the `high` outer end: the profile's `drop` there, and what it is `set_by`.
+        That is the "likelihood", which has dropped by 1.92; a "boundary", past which no admissible
+        economy nearby goes; or nothing, if it is "unbounded" or was "not reached".
     """
 
     intervals: pd.DataFrame
     peaks: pd.DataFrame
     profile: pd.Series
+    ends: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=End._fields))
 
     @classmethod
     def of(cls, found: LikelihoodRange, posterior: Posterior) -> AnswerRange:
@@ -339,7 +353,9 @@ class AnswerRange:
         profile = pd.Series(
             found.drop, pd.Index(100 * found.grid, name="employment_sd"), name="drop"
         )
-        return cls(pd.DataFrame(100 * found.intervals, columns=["low", "high"]), peaks, profile)
+        intervals = pd.DataFrame(100 * found.intervals, columns=["low", "high"])
+        ends = pd.DataFrame(found.checks, intervals.columns.rename("end"))
+        return cls(intervals, peaks, profile, ends)
 
     @property
     def low(self) -> float:
@@ -360,6 +376,11 @@ class AnswerRange:
     def bounded(self) -> bool:
         """Whether there is an upper end."""
         return bool(np.isfinite(self.high))
+
+    @property
+    def unreached(self) -> list[str]:
+        """Which of "low" and "high" the search could not confirm. The true end may lie beyond."""
+        return list(self.ends.index[self.ends["set_by"] == "not reached"])
 
     def holds(self, answer: float) -> bool:
         """Tell whether an answer is inside, allowing for the optimiser's tolerance."""
@@ -382,6 +403,7 @@ class AnswerRange:
             "intervals": self.intervals.to_numpy(),
             "disjoint": self.disjoint,
             "bounded": self.bounded,
+            "ends": self.ends,
             "peaks": self.peaks,
             "profile": self.profile.to_frame(),
         }
@@ -517,10 +539,11 @@ _HEADINGS = {
     "low": "5%",
     "high": "95%",
     "monte_carlo_error": "Monte Carlo error",
-    "employment_sd": "Answer",
+    "employment_sd": "Spread",
     "drop": "Below the highest",
     "share_of_draws": "Share of draws",
     "missed": "Missed",
+    "set_by": "Set by",
     "statistic": "Statistic",
     "distribution": "Distribution",
     "p_value": "p",
@@ -551,20 +574,34 @@ def by_year(result: CounterfactualResult) -> Table:
     return _table("Standard deviation of employment by year, percent", frame, _band_note(result))
 
 
+def gains_from_rule(result: CounterfactualResult) -> tuple[pd.DataFrame, str]:
+    """Each region's gain from the federal rule, whether real or tried, and its definition."""
+    found, setting = result.gains, result.setting
+    if setting.federal_budget:
+        return found, f"The gain is actual employment less employment {setting.alternative}"
+    turned = found.assign(median=-found["median"], low=-found["high"], high=-found["low"])
+    return turned, f"The gain is employment {setting.alternative} less actual employment"
+
+
 def gains(result: CounterfactualResult) -> Table:
     """What each region's employment owes to the rule."""
+    frame, meaning = gains_from_rule(result)
     return _table(
         f"Employment by region in {result.window.year}, and its gain from the rule, percent",
-        result.gains.sort_values("actual").rename(columns={"median": "Gain"}),
-        "Actual is growth since the base year relative to the union's. The gain is actual less "
-        "counterfactual employment: the median and the 90% band.",
+        frame.sort_values("actual").rename(columns={"median": "Gain"}),
+        f"Actual is growth since the base year relative to the union's. {meaning}: the median and "
+        "the 90% band.",
     )
 
 
 def by_multiplier(result: CounterfactualResult) -> Table:
     """The band under other multipliers."""
     frame = result.by_multiplier.rename(index="{:g}".format)
-    return _table("The answer under other multipliers", frame, "Each row is estimated afresh.")
+    return _table(
+        "The answer under other multipliers",
+        frame,
+        f"{_unit(result)} Each row is estimated afresh.",
+    )
 
 
 def peaks(result: CounterfactualResult) -> list[Table]:
@@ -578,6 +615,20 @@ def peaks(result: CounterfactualResult) -> list[Table]:
         f" {len(found) - len(shown)} lower peaks are not shown." if len(shown) < len(found) else ""
     )
     return [_table("Peaks of the likelihood", shown, note + lower)]
+
+
+def ends(result: CounterfactualResult) -> list[Table]:
+    """What sets each outer end of the range, if it was searched."""
+    if (found := result.range) is None or found.ends.empty:
+        return []
+    frame = pd.DataFrame({"employment_sd": {"low": found.low, "high": found.high}}).join(found.ends)
+    frame.loc[frame["set_by"] == "unbounded", ["employment_sd", "drop"]] = np.nan
+    note = (
+        f"The likelihood sets an end where its log has dropped by {CUTOFF:.2f}. A boundary sets it "
+        "where no admissible economy nearby gives a further answer."
+    )
+    named = frame.rename({"low": "Lower", "high": "Upper"}).rename_axis("end")
+    return [_table("Ends of the range", named, note)]
 
 
 def tests(result: CounterfactualResult) -> Table:
@@ -628,21 +679,26 @@ def robustness(result: CounterfactualResult) -> list[Table]:
     found = []
     if len(result.by_rule):
         note = (
-            "Each row holds the rule at that estimate, so its band leaves out the rule's own "
-            "uncertainty."
+            f"{_unit(result)} Each row holds the rule at that estimate, so its band leaves out the "
+            "rule's own uncertainty."
         )
         found.append(_table("The answer under other estimates of the rule", result.by_rule, note))
     if result.robustness is not None:
         frame = result.robustness.without_each
         moved = (frame["median"] - result.employment_sd["median"]).abs().nlargest(_MOST_MOVED)
+        again = " with the rule estimated without it" if result.setting.rule_source else ""
         note = (
-            f"Of the {len(frame)} heaviest regions, each left out in turn with the rule estimated "
-            f"without it, these move the median most. It stays between {frame['median'].min():.2f} "
-            f"and {frame['median'].max():.2f}."
+            f"Of the {len(frame)} heaviest regions, each left out in turn{again}, these move the "
+            f"median most. It stays between {frame['median'].min():.2f} and "
+            f"{frame['median'].max():.2f}."
         )
         found.append(_table("The answer without one region", frame.loc[moved.index], note))
         found += result.robustness.channels.tables()
     return found
+
+
+def _unit(result: CounterfactualResult) -> str:
+    return f"The spread of employment {result.setting.alternative}, in percent."
 
 
 def _band_note(result: CounterfactualResult) -> str:
@@ -670,7 +726,7 @@ def answer(result: CounterfactualResult) -> str:
     median = f"about {sd['median']:.{digits}f}%"
     return (
         f"{setting.alternative.capitalize()}, the spread of employment across regions in "
-        f"{setting.window.year} would have been "
+        f"{setting.window.year} (a standard deviation) would have been "
         f"{median if result.leads_with == 'band' else result.range}, against an actual "
         f"{sd['actual']:.{digits}f}%."
     )
@@ -682,19 +738,32 @@ def certainty(result: CounterfactualResult) -> str:
     band = f"{sd['low']:.{digits}f}% to {sd['high']:.{digits}f}%"
     if found is None:
         return f"The 90% band is {band}, and it leans on a prior."
-    verdict = "cannot" if found.holds(sd["actual"]) else "do"
-    no_effect = f"so they {verdict} rule out that it made no difference"
+    name = "the 95% range" + (", as far as the search reached" if found.unreached else "")
     if result.leads_with == "band":
         return (
-            f"The 90% band is {band}, and it leans on a prior. The data alone allow "
-            f"{found.describe(digits)} (the 95% range), {no_effect}."
+            f"The 90% band is {band}, and it leans on a prior. The data alone allow a spread of "
+            f"{found.describe(digits)} ({name}). {_on_no_effect(result, found)}"
         )
+    extent = (
+        "The data may allow more" if found.unreached else "That is every answer that the data allow"
+    )
     large = result.setting.rows > LARGE_SAMPLE
     reason = "can be too narrow in a sample this large" if large else "may leave out answers"
     return (
-        f"That is every answer that the data allow (the 95% range), {no_effect}. The posterior's "
-        f"median is {sd['median']:.2f}% and its 90% band {band}, but the band {reason}."
+        f"{extent} ({name}). {_on_no_effect(result, found)} The posterior's median is "
+        f"{sd['median']:.2f}% and its 90% band {band}, but the band {reason}."
     )
+
+
+def _on_no_effect(result: CounterfactualResult, found: AnswerRange) -> str:
+    actual, setting = result.employment_sd["actual"], result.setting
+    no_effect = "the rule made" if setting.ends_transfers else "the new rule would have made"
+    no_effect = f"rule out that {no_effect} no difference"
+    if found.holds(actual):
+        return f"The actual spread is in that range, so the data cannot {no_effect}."
+    if ("low" if actual < found.low else "high" if actual > found.high else "") in found.unreached:
+        return f"The actual spread lies past an end in doubt, so the data may not {no_effect}."
+    return f"The actual spread is outside that range, so the data {no_effect}."
 
 
 def sampler(result: CounterfactualResult) -> str:
@@ -748,15 +817,25 @@ def cautions(result: CounterfactualResult) -> list[str]:
     return found
 
 
+def unreached_cautions(found: AnswerRange) -> list[str]:
+    """A sentence for each end of the range that the search could not confirm."""
+    words = {"low": ("lower", found.low, "smaller"), "high": ("upper", found.high, "larger")}
+    return [
+        f"The search could not confirm the range's {side} end, {value:.2f}%. The data allow that "
+        f"spread, and may allow {beyond} ones."
+        for side, value, beyond in map(words.__getitem__, found.unreached)
+    ]
+
+
 def _range_cautions(found: AnswerRange) -> list[str]:
-    said = []
+    said = unreached_cautions(found)
     if len(missed := found.peaks.iloc[1:].query("missed")["employment_sd"]):
         said.append(
             f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
             "almost no weight. It is in the range, and not in the band."
         )
     if not found.bounded:
-        said.append("The range has no upper end: these data cannot rule out a very large effect.")
+        said.append("The range has no upper end: these data cannot rule out a very large spread.")
     if found.disjoint:
         said.append(f"The range is in pieces, {found}: the data reject the answers between.")
     return said

@@ -14,8 +14,7 @@ from tests.svar.unions import ISLAND, island_problem, true_answer
 
 
 def find_range(problem):
-    posterior = sample(problem, draws=2000, seed=0, jobs=1)
-    return likelihood_range(problem, posterior.points, prior_points(problem, 15, generator(0)))
+    return likelihood_range(problem, jobs=1)
 
 
 def test_the_sampler_agrees_with_importance_sampling():
@@ -26,7 +25,7 @@ def test_the_sampler_agrees_with_importance_sampling():
     proposal = stats.multivariate_t(free.mean(axis=0), 0.7 * np.cov(free.T), df=4, seed=0)
     points = np.zeros((400_000, likelihood.SIZE))
     points[:, : likelihood.RULE] = proposal.rvs(len(points))
-    base, rest, margins = sampler.log_densities(points, problem.constants)
+    base, rest, margins = sampler.log_densities(points, problem.constants, 0.0)
     kept = points[margins > 0]
     weights = softmax((base + rest)[margins > 0] - proposal.logpdf(kept[:, : likelihood.RULE]))
     assert 1 / (weights @ weights) > 200
@@ -95,7 +94,10 @@ class TestRange:
 def test_the_budget_is_rejected_only_when_it_is_wrong():
     def p_values(problem):
         starts = prior_points(problem, 8, generator(0))
-        return [check.p_value for check in restriction_checks(problem, starts, samples=19, seed=0)]
+        return [
+            check.p_value
+            for check in restriction_checks(problem, starts, samples=19, seed=0, jobs=1)
+        ]
 
     true = island_problem(regions=1000, years=8)
     assert min(p_values(true)) > 0.05

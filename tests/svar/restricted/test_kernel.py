@@ -6,6 +6,7 @@ from scipy import stats
 
 from svar.matrix3 import stability_margins
 from svar.restricted import likelihood, sampler
+from svar.restricted.search import Search
 from tests.svar.unions import island_problem
 
 pytestmark = pytest.mark.interpreted
@@ -65,12 +66,25 @@ def test_jurys_margins_agree_with_the_eigenvalues():
 
 
 def test_slopes_predict_a_small_step(points):
+    search = Search(PROBLEM, direction=1, floor=0.0)
     step = 1e-5 * np.random.default_rng(2).standard_normal(likelihood.SIZE)
-    here, there = (
-        likelihood.evaluate_with_slopes(point, PROBLEM.constants, PROBLEM.history)
-        for point in (points[0], points[0] + step)
-    )
-    np.testing.assert_allclose(there[0] - here[0], step @ here[1:], rtol=1e-2, atol=1e-9)
+    here, there = (search.measure(point) for point in (points[0], points[0] + search.units * step))
+    np.testing.assert_allclose((there - here)[:, -1], here[:, :-1] @ step, rtol=1e-2, atol=1e-9)
+
+
+def test_a_ridge_keeps_the_roots_of_P(points):
+    stretched = Search(PROBLEM).stretch(points[:2], np.array([20.0, -20.0]))
+    before, after = PROBLEM.draws_at(points[:2]).P, PROBLEM.draws_at(stretched).P
+    np.testing.assert_allclose([*map(np.poly, after)], [*map(np.poly, before)], atol=1e-8)
+    assert np.linalg.norm(stretched[:, : likelihood.Z], axis=1).min() > 10
+
+
+def test_a_search_climbs_to_an_admissible_point(points):
+    start = points[PROBLEM.draws_at(points).margin > 0][:1]
+    enough = PROBLEM.draws_at(start).log_likelihood[0] + 20
+    reached = PROBLEM.draws_at(Search(PROBLEM, enough=enough).run(start))
+    assert reached.log_likelihood[0] > enough
+    assert reached.margin[0] > 0
 
 
 def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
@@ -93,7 +107,7 @@ def test_the_samplers_density_is_the_stated_prior_times_the_likelihood(points):
             + stats.t.logpdf(theta_A, 2).sum()
         )
         expected.append(moved.log_likelihood[0] + prior + jacobian)
-    found = sampler.log_densities(admissible, PROBLEM.constants)[:2].sum(axis=0)
+    found = sampler.log_densities(admissible, PROBLEM.constants, 0.0)[:2].sum(axis=0)
     assert len(found) > 2
     assert np.ptp(found - expected) < 1e-6
 

@@ -142,6 +142,28 @@ class TestResult:
         assert broken.leads_with == "range"
         assert broken.to_dict()["employment_sd"]["counterfactual"]["range"] == [3.0, None]
 
+    @pytest.mark.parametrize("effective", [8.0, 1.0], ids=["band leads", "range leads"])
+    def test_an_end_in_doubt_is_never_called_all_that_the_data_allow(self, result, effective):
+        def said(low, high):
+            ends = pd.DataFrame({"drop": 1.9, "set_by": [low, high]}, ["low", "high"])
+            intervals = pd.DataFrame({"low": [4.0], "high": [5.0]})  # The actual spread is 3.2.
+            peaks = result.range.peaks.assign(missed=False)
+            changed = dataclasses.replace(
+                result,
+                range=AnswerRange(intervals, peaks, result.range.profile, ends),
+                sampler=dataclasses.replace(result.sampler, effective_populations=effective),
+            )
+            return " ".join([changed.summary().lead, *changed.cautions])
+
+        sure, doubtful = said("boundary", "likelihood"), said("not reached", "likelihood")
+        assert ("every answer" in sure) == (effective == 1)
+        assert "the data rule out" in sure
+        assert "search" not in sure
+        assert "every answer" not in doubtful
+        assert "the data may not rule out" in doubtful
+        assert "could not confirm the range's lower end, 4.00%" in doubtful
+        assert "the data rule out" in said("likelihood", "not reached")
+
 
 @settings(max_examples=5, deadline=None, derandomize=True)
 @given(order=st.permutations(range(30)), currency=st.floats(1e-3, 1e4), heads=st.floats(1e-6, 1e3))
@@ -285,7 +307,7 @@ def test_rules_are_read_in_any_form(written):
     assert as_rule(written).to_dict() == {"n": -1, "w": 0.5, "b": 0}
 
 
-@pytest.mark.parametrize("written", ["-1,2", "n=1,n=2", "x=1", "n=abc", "n=nan", 3])
+@pytest.mark.parametrize("written", ["-1,2,0,3", "n=1,n=2", "x=1", "n=abc", "n=nan", 3])
 def test_unreadable_rules_are_refused(written):
     with pytest.raises(InputError, match="rule"):
         as_rule(written)
