@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fiscalunion import __version__
 from fiscalunion.results import Summary, Table
@@ -39,6 +40,7 @@ RC: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Spares matplotlib the search for a free place.
     "font.size": 9.5,
     "grid.color": FAINT,
     "legend.frameon": False,
@@ -76,6 +78,14 @@ def legend_above(figure: Figure, axes: Axes) -> None:
     figure.legend(handles, labels, loc="outside upper left", ncols=1 if is_narrow(figure) else 3)
 
 
+def fix_layout(figure: Figure) -> None:
+    """Give the axes their final places, so that no later drawing works them out again."""
+    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
     """A chart, which shows itself in a notebook. `figure()` gives it to matplotlib.
@@ -105,11 +115,7 @@ class Chart:
         image = io.BytesIO()
         with matplotlib.rc_context(RC):  # type: ignore[arg-type]
             figure = self.figure(narrow=narrow)
-            # Laid out here, savefig need not draw the whole figure an extra time to do it.
-            FigureCanvasAgg(figure)
-            if engine := figure.get_layout_engine():
-                engine.execute(figure)
-            figure.set_layout_engine("none")
+            fix_layout(figure)
             FigureCanvasSVG(figure).print_svg(image, metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 

@@ -51,7 +51,7 @@ def rule_scatter(result: RuleResult) -> Chart:
         axes.margins(0.07)
         axes.set_xlabel("Growth of labour income, % against the union")
         axes.set_title("Growth of net transfers, % against the union", color=page.GREY)
-        figure.draw_without_rendering()  # Labels are placed on the final layout.
+        page.fix_layout(figure)  # Labels are placed on the final layout.
         _label_points(axes, x, y, areas, data["weight"])
 
     shown = (
@@ -134,7 +134,7 @@ def rule_without_each(result: RuleResult) -> Chart:
             axes.margins(x=0.1)
             axes.set_title(_TITLES[term])
         figure.supxlabel("Leverage of the region left out", color=page.GREY, fontsize=9.5)
-        figure.draw_without_rendering()
+        page.fix_layout(figure)
         for axes, term in zip(grid, without.columns, strict=True):
             values = without.loc[order.index, term]
             shift = (values - result.coef[term]).abs()
@@ -193,6 +193,7 @@ def _label_points(
     most: int = _MOST_LABELS,
 ) -> None:
     """Name points in order of priority, wherever a name fits without covering another."""
+    axes.autoscale_view()
     scale = 72 / axes.figure.dpi
     frame = Bbox(axes.get_window_extent().get_points() * scale)
     codes = [us_state(str(region)) for region in x.index]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fiscalunion.errors import InputError, list_some, warn
-from fiscalunion.numerics import BoolArray
+from fiscalunion.numerics import Array, BoolArray, IntArray
 
 KEYS = ("region", "year")
 CORE_COLUMNS = ("employment", "wage", "assets", "transfers", "taxes", "gdp", "population")
@@ -80,6 +80,11 @@ def label_of(panel: pd.DataFrame, column: str) -> bool | None:
 
 def require_columns(panel: pd.DataFrame, columns: Sequence[str]) -> None:
     """Refuse a panel that lacks a key or one of `columns`, or whose keys are not unique."""
+    _checked_keys(panel, columns)
+
+
+def _checked_keys(panel: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.Index, IntArray, Array]:
+    """Return the sorted regions, each row's place among them, and each row's year."""
     if not isinstance(panel, pd.DataFrame):
         raise InputError(
             f"A panel must be a pandas DataFrame, not {type(panel).__name__}. "
@@ -94,16 +99,22 @@ def require_columns(panel: pd.DataFrame, columns: Sequence[str]) -> None:
         )
     if panel.empty:
         raise InputError(f"{source} has no rows.")
-    years = pd.to_numeric(panel["year"], errors="coerce")
-    if (bad := panel["region"].isna() | years.isna() | (years % 1 != 0)).any():
+    (rows, regions), years = pd.factorize(panel["region"], sort=True), _floats(panel["year"])
+    if (bad := (rows < 0) | ~np.isfinite(years) | (years != np.round(years))).any():
         raise InputError(
             f"{source} lacks a region or a whole year in data row {int(np.argmax(bad)) + 1}. "
             "Fill it in, or remove the row."
         )
-    if (repeated := panel.duplicated(list(KEYS))).any():
+    if (repeated := pd.Index(pd.factorize(years)[0] * len(regions) + rows).duplicated()).any():
         keys = panel.loc[repeated, list(KEYS)].drop_duplicates().itertuples(index=False)
         twice = list_some(f"{region} {year}" for region, year in keys)
         raise InputError(f"{source} has more than one row for {twice}. Keep one row for each.")
+    return regions.rename("region"), rows, years
+
+
+def _floats(column: pd.Series) -> Array:
+    numeric = column if column.dtype.kind in "fi" else pd.to_numeric(column, errors="coerce")
+    return np.asarray(numeric.to_numpy(float, na_value=np.nan))
 
 
 def require_regions(panel: pd.DataFrame, least: int, purpose: str) -> None:
@@ -142,17 +153,18 @@ def numbers(
     panel: pd.DataFrame, column: str, years: Sequence[int], *, allow_gaps: bool = False
 ) -> pd.DataFrame:
     """Return one column as regions by years, refusing gaps unless they are allowed."""
-    require_columns(panel, [column])
-    source, held = source_of(panel), pd.to_numeric(panel["year"]).astype(int)
-    if (absent := sorted(set(years) - set(held.unique()))) and not allow_gaps:
+    regions, rows, held = _checked_keys(panel, [column])
+    source, wanted = source_of(panel), pd.Index(list(years), dtype=int, name="year")
+    if (absent := sorted(set(years) - set(pd.unique(held)))) and not allow_gaps:
         raise InputError(
-            f"{source} covers {held.min()} to {held.max()}, but the study also needs "
+            f"{source} covers {held.min():.0f} to {held.max():.0f}, but the study also needs "
             f"{list_some(absent)}. Add those years, or set --base-year, --year and --last-year."
         )
-    keys = pd.MultiIndex.from_arrays([panel["region"], held], names=KEYS)
-    values = pd.to_numeric(panel[column], errors="coerce").astype(float)
-    wide = values.set_axis(keys).unstack("year").reindex(columns=list(years))
-    cells = wide.to_numpy(float)
+    distinct = wanted.unique()
+    cells, place = np.full((len(regions), len(distinct)), np.nan), distinct.get_indexer(held)
+    cells[rows[place >= 0], place[place >= 0]] = _floats(panel[column])[place >= 0]
+    cells = cells[:, distinct.get_indexer(wanted)]
+    wide = pd.DataFrame(cells, regions, wanted)
     if (wrong := np.isinf(cells) if allow_gaps else ~np.isfinite(cells)).any():
         raise InputError(
             f"{source} has no number for {column} in {places(wide, wrong)}. "

@@ -71,6 +71,7 @@ class UsPanel(AgencyPanel):
 
 BASE_YEAR = 2006
 
+_BLS_BEGINS = 1976
 NO_HOUSE_PRICES = "The panel has no house prices, which only the rule's IV needs."
 STAND_INS = {
     "wage": (
@@ -210,7 +211,7 @@ class UsFiles:
         chooser = _chooser(self.folder, self.use)
         series = [*self._core, _YEARLY_INCOME]
         with step("Building the US panel"):
-            years = _years(chooser, [us_files.EMPLOYMENT, *series], first_year, last_year)
+            years = _years(chooser, series, first_year, last_year)
             reach = chooser.reach(us_files.GDP)
             joint = max(years[0], reach.start)
             needed = {one.name: one.over(years) for one in series}
@@ -264,8 +265,11 @@ class UsFiles:
 def _years(
     chooser: Chooser, series: Sequence[us_files.Series], first: int | None, last: int | None
 ) -> list[int]:
-    """Return the years asked for, with each open end as far as all the series reach."""
-    spans = [span for span in map(chooser.reach, series) if span] or [range(BASE_YEAR, 2012)]
+    """Return the years asked for, with each open end as far as jobs and `series` reach."""
+    spans = [span for span in map(chooser.reach, series) if span]
+    useful = range(_BLS_BEGINS, min((span.stop for span in spans), default=0))
+    spans = [*filter(None, [*spans, chooser.reach(us_files.EMPLOYMENT, useful)])]
+    spans = spans or [range(BASE_YEAR, 2012)]
     first = max(span[0] for span in spans) if first is None else first
     check_count("The first year", first, 1900, 2200)
     last = max(first, min(span[-1] for span in spans)) if last is None else last

@@ -295,9 +295,19 @@ class Chooser:
         """Return what messages call a file."""
         return self.folder.name(file.source) if file in self.folder.files else str(file)
 
-    def reach(self, series: Series) -> range:
-        """Return the years of the file that takes a series furthest; none if no file has it."""
-        spans = [*self._spans(series, self._named_files)] or self._spans(series, self.folder.files)
+    def reach(self, series: Series, enough: range | None = None) -> range:
+        """Return the years of the file that takes a series furthest; none if no file has it.
+
+        The first file to have all the years of `enough` spares the reading of the others.
+        """
+        spans: list[range] = []
+        for files in (self._named_files, self.folder.files):
+            for years in self._spans(series, files):
+                if enough and enough[0] in years and enough[-1] in years:
+                    return years
+                spans.append(years)
+            if spans:
+                break
         return max(spans, key=lambda years: (years.stop, len(years)), default=range(0))
 
     def covers(self, series: Series, year: int) -> bool:
@@ -375,7 +385,7 @@ class Chooser:
         return [file for files in self.named.values() for file in files]
 
     def _spans(self, series: Series, files: Sequence[AgencyFile]) -> Iterator[range]:
-        for file in filter(series.may_be_in, files):
+        for file in _in_order(filter(series.may_be_in, files)):
             with contextlib.suppress(InputError):  # The fault is told when the series is taken.
                 if years := series.reach(file):
                     yield years
