@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from fiscalunion.errors import InputError
 from svar.mapping.reduced_form import NAME
@@ -67,8 +68,15 @@ class Equation:
 
 def _spelt(term: str) -> str:
     """Return a term in its one spelling: y( 1 ) becomes y(+1), and y(0) becomes y."""
-    if not isinstance(term, str) or not re.fullmatch(_TERM, term.strip()):
-        raise InputError(f"Cannot read the term {term!r}. Write y, y(+1) or y(-1).")
+    if isinstance(term, str) and (spelling := _spelling(term)):
+        return spelling
+    raise InputError(f"Cannot read the term {term!r}. Write y, y(+1) or y(-1).")
+
+
+@lru_cache(maxsize=1024)  # Mapping many draws reads the same few terms again and again.
+def _spelling(term: str) -> str | None:
+    if not re.fullmatch(_TERM, term.strip()):
+        return None
     name, _, date = re.sub(r"[\s)]", "", term).partition("(")
     shift = int(date or 0)
     if abs(shift) > 1:

@@ -48,7 +48,6 @@ PRIOR_SCALE_P, PRIOR_SCALE_A = 0.7, 1.0
 # Z starts from a multivariate t, whose tails reach the stable economies even in explosive data.
 _Z_DF = 10.0
 
-
 BAND = (0.05, 0.5, 0.95)
 
 _KEPT_SHARE = 0.6  # Of the effective sample size, at each step in temperature.
@@ -127,21 +126,33 @@ def prior_points(problem: Problem, count: int, rng: np.random.Generator) -> Arra
     return rng.permutation(_Population(problem, max(count, _FEWEST_PARTICLES), rng).points)[:count]
 
 
-def band_of_variant(problem: Problem, posterior: Posterior, variant: Problem, seed: int) -> Array:
-    """Return the band's quantiles for `variant`, whose data or estimated rule differ a little.
+class Reweighting:
+    """Bands for variants of a problem whose data or estimated rule differ a little.
 
-    The same draws serve both problems, so the difference has little Monte Carlo error. Where
-    too few of them suit the variant, it is sampled afresh.
+    The same draws serve every variant, so the differences have little Monte Carlo error.
     """
-    draws = posterior.draws[:_REWEIGHTED_DRAWS]
-    weights = softmax(_log_likelihood(variant, draws) - _log_likelihood(problem, draws))
-    if 1 / (weights**2).sum() < _LEAST_EFFECTIVE_SHARE * len(draws):
-        return sample(variant, draws=len(draws), seed=seed, populations=4, jobs=1).quantiles
-    condensed = variant.replace(switch=1).paths_under_new_rule(draws, variant.history)
-    answers = np.linalg.norm(condensed[:, :, -1, 0], axis=1)
-    after = np.quantile(answers, BAND, weights=weights, method="inverted_cdf")
-    before = np.quantile(draws.answer, BAND, method="inverted_cdf")
-    return np.asarray(posterior.quantiles * after / before)
+
+    def __init__(self, problem: Problem, posterior: Posterior) -> None:
+        self._draws = draws = posterior.draws[:_REWEIGHTED_DRAWS]
+        self._heights = _log_likelihood(problem, draws)
+        self._scale = posterior.quantiles / np.quantile(draws.answer, BAND, method="inverted_cdf")
+        # The last n is linear in a region's history, by coefficients that no variant changes.
+        shape, recent = problem.history.shape[1:], problem.replace(switch=1)
+        units = np.eye(problem.history[0].size).reshape(shape[0], 3, *shape)
+        self._loadings = np.column_stack(
+            [recent.paths_under_new_rule(draws, year)[:, :, -1, 0].copy() for year in units]
+        )
+
+    def band(self, variant: Problem, seed: int) -> Array:
+        """Return the band's quantiles. Where too few draws suit the variant, sample it afresh."""
+        count = len(self._draws)
+        weights = softmax(_log_likelihood(variant, self._draws) - self._heights)
+        if 1 / (weights**2).sum() < _LEAST_EFFECTIVE_SHARE * count:
+            return sample(variant, draws=count, seed=seed, populations=4, jobs=1).quantiles
+        history = variant.history.reshape(len(variant.history), -1)
+        answers = np.linalg.norm(self._loadings @ history.T, axis=1)
+        after = np.quantile(answers, BAND, weights=weights, method="inverted_cdf")
+        return np.asarray(self._scale * after)
 
 
 def _log_likelihood(problem: Problem, draws: Draws) -> Array:

@@ -25,7 +25,7 @@ from fiscalunion.seeds import child_seed
 from svar.dynamics import dispersion, switch_economy
 from svar.mapping.fiscal_union import change_distorting_rule, remove_rigidities
 from svar.restricted.likelihood import Draws, Problem
-from svar.restricted.sampler import Posterior, band_of_variant, sample
+from svar.restricted.sampler import Posterior, Reweighting, sample
 
 Label = TypeVar("Label", str, float)
 
@@ -79,12 +79,13 @@ def without_each(
     jobs: int | None,
 ) -> pd.DataFrame:
     """Leave out each of the heaviest regions in turn, with the rule estimated without it."""
+    reweighting = Reweighting(problem, posterior)
 
     def leave_out(position: int) -> dict[str, float]:
         variant = problem.without_region(position)
         if rules is not None:
             variant = variant.replace(rule=as_rule(rules.loc[regions[position]]).to_numpy())
-        band = band_of_variant(problem, posterior, variant, child_seed(seed, position))
+        band = reweighting.band(variant, child_seed(seed, position))
         return {"actual": 100 * variant.actual, **in_percent(band)}
 
     heaviest = np.sort(np.argsort(-problem.weights, kind="stable")[:_MOST_LEFT_OUT]).tolist()

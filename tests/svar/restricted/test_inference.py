@@ -9,7 +9,7 @@ from svar.dynamics import propagate
 from svar.restricted import likelihood, sampler
 from svar.restricted.inference import restriction_checks
 from svar.restricted.profile import CUTOFF, likelihood_range
-from svar.restricted.sampler import BAND, band_of_variant, prior_points, sample
+from svar.restricted.sampler import BAND, Reweighting, prior_points, sample
 from tests.svar.unions import ISLAND, island_problem, true_answer
 
 
@@ -111,7 +111,7 @@ def test_reweighted_draws_give_the_band_of_a_fresh_sample():
         variant = problem.without_region(3).replace(rule=problem.rule - [shift, 0, 0])
         fresh = sample(variant, draws=12_000, seed=1, jobs=1).quantiles
         np.testing.assert_allclose(
-            band_of_variant(problem, posterior, variant, 2)[:2], fresh[:2], rtol=0.02
+            Reweighting(problem, posterior).band(variant, 2)[:2], fresh[:2], rtol=0.02
         )
 
 
