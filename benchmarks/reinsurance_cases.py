@@ -43,6 +43,7 @@ def measure(adjust: str, indexed: bool, transition: bool, cyclical: bool) -> dic
         "Gain": best.welfare_gain_percent,
         "Linear": best.profile.max(),
         "Global": best.accuracy.global_gain_percent,
+        "Not determined, since": best.accuracy.reason,
         "Autarky's welfare": best.accuracy.economies.at["welfare", "autarky"],
         "Autarky at floor": best.accuracy.economies.at["time_at_floor", "autarky"],
         **{name: pair for name, pair in pairs.items() if not name.startswith("consumption")},

@@ -63,7 +63,7 @@ def chosen_globally(adjust: str, transition: bool, scheme: Parameters) -> dict[s
 
 
 if __name__ == "__main__":
-    print_table([cost_of_cycles(share) for share in (0.9, 0.85, 0.8, 0.75)])
+    print_table([cost_of_cycles(share) for share in (0.9, 0.8, 0.7, 0.6)])
     for case in (
         ("benefits", False, Parameters(phi1=0.01, indexed=False)),
         ("benefits", True, Parameters(phi1=0.09)),

@@ -438,6 +438,7 @@ def _both_ways(episode: _Episode, options: CalibrationOptions) -> dict[FitTo, _G
     scale = options.targets.get("employment_scale", US_EMPLOYMENT_SCALE)
     names = list(MOMENTS if episode.years > 1 else MOMENTS[:2])
     fits: dict[FitTo, _GrowthFit] = {}
+    solved: dict[Parameters, LinearEconomy] = {}
     # If the rule in force leaves no solution, a union that never had it can still be fitted.
     attempts: list[tuple[FitTo, _Episode]] = [
         ("actual", episode),
@@ -459,6 +460,7 @@ def _both_ways(episode: _Episode, options: CalibrationOptions) -> dict[FitTo, _G
             episode=case,
             fit_to=side,
             scale=scale,
+            solved=solved,
         )
         try:
             scale, fits[side] = fit.fitted_scale, fit

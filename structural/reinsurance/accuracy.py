@@ -19,7 +19,6 @@ from structural.reinsurance.parameters import Parameters
 from structural.reinsurance.results import ACCURACY_MEASURES, FLOOR, LOWER_FLOOR, Accuracy
 
 _BALANCED = 2e-5  # A present value that the perturbation's derivative corrects well enough.
-_RARELY = 1e-4  # Of months.
 
 
 def check_accuracy(
@@ -67,7 +66,9 @@ def _by_perturbation(
 def _on_grid(solver: EquilibriumSolver, outcome: Outcome, months: pd.DataFrame) -> dict[str, float]:
     solution, welfare = _balanced(solver, outcome, FLOOR)
     lower = welfare
-    if solution.time_at_floor > _RARELY:
+    # However seldom the floor is met, a slump below it may last, so only a grid that ends above
+    # the floor is safe from it.
+    if np.isclose(solution.grid.e[0], FLOOR * solver.at_baseline["e"]):
         lower = np.nan
         with suppress(NoSolutionError):
             lower = _balanced(solver, outcome, LOWER_FLOOR)[1]

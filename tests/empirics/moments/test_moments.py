@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 from empirics.moments import BusinessCycles, eurostat_moments
+from empirics.moments.model import SERIES
 from fiscalunion import FiscalUnionWarning, InputError
 from tests.empirics.moments.eurostat_files import POPULATION, simulated_levels, tables, write_folder
 
@@ -181,3 +182,20 @@ def test_real_files_give_the_recomputed_table(shared):
     np.testing.assert_allclose(
         moments.correlation.to_numpy()[np.triu_indices(6, 1)], above, atol=0.005
     )
+
+
+def test_the_own_cycle_is_what_a_common_one_leaves():
+    quarters = pd.period_range("2000Q1", periods=60, freq="Q")
+    common, own = np.random.default_rng(0).normal(0, [[0.05], [0.01]], (2, 60))
+    # With weights of 3 and 1, these two cycles of their own cancel.
+    logs = {"North": common + own, "South": common - 3 * own}
+    frame = pd.concat(
+        pd.DataFrame({"region": name, "period": quarters, **dict.fromkeys(SERIES, 5 * np.exp(x))})
+        for name, x in logs.items()
+    )
+    cycles = BusinessCycles(frame, {"North": 3, "South": 1})
+    south = cycles.fit(own_cycle=True, countries=["South"])
+    assert south.sd["urate"] == pytest.approx(300 * own.std(ddof=1))
+    assert cycles.fit(countries=["South"]).sd["urate"] > 1.5 * south.sd["urate"]
+    with pytest.raises(InputError, match="A common cycle needs two countries"):
+        BusinessCycles(frame[frame["region"] == "North"]).fit(own_cycle=True)

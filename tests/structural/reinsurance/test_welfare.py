@@ -2,12 +2,19 @@ import numpy as np
 import pytest
 
 from fiscalunion import InputError, NoSolutionError
-from structural.reinsurance import Parameters, best_response, optimize, solve, welfare_gain
+from structural.reinsurance import (
+    Parameters,
+    SteadyStateTargets,
+    best_response,
+    optimize,
+    solve,
+    welfare_gain,
+)
 from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
 from structural.reinsurance.global_solution import StateGrid, productivity_chain, solve_on_grid
 from structural.reinsurance.parameters import INSTRUMENTS
 from structural.reinsurance.search import search
-from structural.reinsurance.steady_state import steady_state_policy
+from structural.reinsurance.steady_state import closed_form, steady_state_policy
 
 
 def policies(parameters):
@@ -56,9 +63,11 @@ def test_an_outcome_balances_the_budget_and_leaves_no_better_policy():
         assert solver.evaluate(values | {"b": values["b"] + change})[0] < outcome.welfare
 
 
-@pytest.mark.parametrize("start", [None, {"a": 0, "e": 0.9, "u_avg": 0.092}])
-def test_with_small_shocks_the_global_solution_is_the_perturbation(start):
-    parameters = Parameters(sigma=0.002, phi1=2, phi2=10, rule_w=-0.05)
+@pytest.mark.parametrize(
+    ("start", "follows"), [(None, 0), (None, 1), ({"a": 0, "e": 0.9, "u_avg": 0.092}, 0)]
+)
+def test_with_small_shocks_the_global_solution_is_the_perturbation(start, follows):
+    parameters = Parameters(sigma=0.002, phi1=2, phi2=10, rule_w=-0.05, b_follows_wage=follows)
     found, expansion = (
         solve_on_grid(parameters, start, floor=0.7),
         solve(6, **parameters.to_dict()),
@@ -92,6 +101,38 @@ def test_best_scheme_with_fixed_policies_is_the_papers_but_fails_the_check():
     assert "0.39" not in best.summary().lead
     assert table.at["lower_floor_welfare", "autarky"] < 2 * table.at["global_welfare", "autarky"]
     assert set(best.tidy().columns) == {"measure", "autarky", "scheme"}
+
+
+def country(sigma, gamma_w, unemployment_rate, elasticity, search_logit):
+    targets = SteadyStateTargets(unemployment_rate=unemployment_rate)
+    return closed_form(Parameters(sigma=sigma, gamma_w=gamma_w), targets, elasticity, search_logit)
+
+
+def test_a_floor_that_is_seldom_met_can_still_decide_the_gain():
+    germany = country(0.003522, 15.12, 0.07253, 0.8003, 3.5917)
+    result = welfare_gain(germany.replace(phi1=2), adjust="benefits")
+    assert abs(result.accuracy.gap_percent) < 0.005
+    assert result.accuracy.economies.at["time_at_floor", "autarky"] < 1e-4
+    assert result.accuracy.reason == "without a scheme this economy can collapse"
+
+
+def test_a_quartic_that_turns_round_does_not_charge_a_state_for_its_slump():
+    france = country(0.003011, 14.38, 0.09398, 0.7937, 2.6277)
+    scheme = france.replace(phi1=0.0381, phi2=-2.99, phi3=95.2, phi4=-946)
+    assert scheme.payout(np.array([0.15])) < -0.2  # A third of GDP, far outside the search's range.
+    result = welfare_gain(scheme, adjust="benefits", transition=True)
+    assert result.determined
+    # Taken at its word there, the polynomial gives -0.85.
+    assert result.accuracy.global_gain_percent == pytest.approx(0.0022, abs=0.0005)
+
+
+def test_benefits_that_follow_the_wage_keep_their_share_and_avert_the_collapse():
+    following = Parameters(b_follows_wage=1)
+    months = solve(4, **following.to_dict()).perturbation.simulate(50)
+    share = following.b / solve(1).steady_state["w"]
+    np.testing.assert_allclose((months["ce"] - months["cu"]) / months["w"], 1 - share, rtol=1e-6)
+    high, low = (solve_on_grid(following, floor=floor) for floor in (0.73, 0.55))
+    assert low.average("utility") == pytest.approx(high.average("utility"), abs=1e-5)
 
 
 def test_curvature_adds_to_the_best_linear_scheme_on_the_transition():
