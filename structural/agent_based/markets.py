@@ -59,9 +59,9 @@ def _least(values: Array, count: int) -> int:
     best, least = 0, values[0]
     for place in range(1, count):
         value = values[np.uint64(place)]
-        best = max(best, place * (value < least))
+        best += (place - best) & -np.int64(value < least)  # All ones if it is smaller, else zero.
         least = value if value < least else least
-    return best
+    return int(best)
 
 
 # Credit.
@@ -341,7 +341,9 @@ def _match(
         for other in range(sampled):
             seller = sellers[selling[other]]
             cosine = taste_x * seller.variety_x + taste_y * seller.variety_y
-            drawbacks[other] = max((1 - cosine) / 2, _LEAST_DISTANCE**2) * seller.dearness
+            squared, floor = (1 - cosine) / 2, _LEAST_DISTANCE**2
+            # Not `max`, whose care for NaN is slow.
+            drawbacks[other] = (squared if squared > floor else floor) * seller.dearness
         while sampled > 0 and money > 0:
             best = _least(drawbacks, sampled)
             seller = sellers[selling[best]]
