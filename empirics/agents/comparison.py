@@ -18,6 +18,7 @@ from empirics.agents.design import (
     Setting,
     over_runs,
     paired,
+    runs_with_debt_spiral,
     runs_without_cycle,
     shock_statistics,
 )
@@ -153,7 +154,11 @@ class SchemeResult(Result):
         """What a reader must know before trusting the figures."""
         outcomes, design = self.outcomes, self.design
         found = wording.cautions(
-            outcomes.collapsed, self.accounting_error, design.periods, runs_without_cycle(outcomes)
+            outcomes.collapsed,
+            self.accounting_error,
+            design.periods,
+            runs_without_cycle(outcomes),
+            runs_with_debt_spiral(outcomes),
         )
         borrows = self.scheme[0] == "ffftu" and self.scheme[1] > 0
         if borrows and design.parameters.union_limit_on_gdp:

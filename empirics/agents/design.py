@@ -22,6 +22,7 @@ from structural.agent_based.parameters import MAX_PERIODS
 
 _HORIZON = 60  # Quarters for which a shock is followed; by then 0.2% of it is left.
 _TROUGH_QUARTERS = 20  # Later gaps between paired runs are mostly their own drift.
+_DEBT_SPIRAL = 200  # Percent of yearly GDP.
 _SCHEME_KEYS = ["scheme", "alpha"]
 _SHOCK_KEYS = ["shock", "size"]
 BASELINE = ("none", 0.0)
@@ -197,6 +198,12 @@ def runs_without_cycle(outcomes: RunOutcomes) -> set[int]:
     rows = outcomes.countries.reindex(columns=["cycle", "volatility"])
     lacking = rows[rows["cycle"].isna() & rows["volatility"].notna()]
     return set(lacking.index.get_level_values("run").tolist())
+
+
+def runs_with_debt_spiral(outcomes: RunOutcomes) -> set[int]:
+    """Return the runs in which some country's debt averaged over two years of its GDP."""
+    rows = outcomes.countries
+    return set(rows[rows["debt"] > _DEBT_SPIRAL].index.get_level_values("run").tolist())
 
 
 def worst_error(errors: Iterable[float | None]) -> float:

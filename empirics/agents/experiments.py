@@ -23,6 +23,7 @@ from empirics.agents.design import (
     Scenario,
     over_runs,
     paired,
+    runs_with_debt_spiral,
     runs_without_cycle,
     shock_statistics,
     worst_error,
@@ -198,7 +199,10 @@ class ExperimentsResult(Result):
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         without_cycle = set().union(*map(runs_without_cycle, self._unions.values()))
-        found = wording.cautions(self.collapsed, self.accounting_error, self.periods, without_cycle)
+        spirals = set().union(*map(runs_with_debt_spiral, self._unions.values()))
+        found = wording.cautions(
+            self.collapsed, self.accounting_error, self.periods, without_cycle, spirals
+        )
         return [wording.NOT_INSURANCE, *found] if self.parameters.union_limit_on_gdp else found
 
     @property

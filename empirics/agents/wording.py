@@ -53,7 +53,11 @@ def model_note(parameters: Parameters) -> str:
 
 
 def cautions(
-    collapsed: pd.DataFrame, error: float, periods: int, without_cycle: Collection[int]
+    collapsed: pd.DataFrame,
+    error: float,
+    periods: int,
+    without_cycle: Collection[int],
+    spirals: Collection[int],
 ) -> list[str]:
     """Return what a reader must know before trusting the figures."""
     found = []
@@ -70,6 +74,12 @@ def cautions(
             f"run{'s' * (len(runs) > 1)} ({list_some(runs)}): it stopped, or its unemployment left "
             "1% to 30%, or its yearly growth or inflation left ±10%. Such runs stay in every mean, "
             "and one that stopped leaves the mean missing."
+        )
+    if spirals:
+        found.append(
+            f"Public debt spiralled in some runs ({list_some(sorted(spirals))}): a country's "
+            "averaged over two years of its GDP. They are in every mean, and weigh most on those "
+            "of debt and foreign assets."
         )
     if not error <= TOLERANCE:
         found.append(f"The books do not balance: an identity is off by {error:.1e} of GDP.")

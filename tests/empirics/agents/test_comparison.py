@@ -1,6 +1,7 @@
 import hashlib
 import json
 import shutil
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -158,6 +159,15 @@ def test_one_stopped_run_is_not_dropped_from_a_mean(result):
     outcomes = design.RunOutcomes(countries, pd.DataFrame(), 0.0)
     assert ("ffftu", 0.02, 1) in outcomes.collapsed.index
     assert outcomes.means().loc[("ffftu", 0.02), "growth"].isna().tolist() == [False, True, False]
+
+
+def test_a_debt_spiral_is_named_though_the_run_lives(result):
+    assert not any("spiralled" in caution for caution in result.cautions)
+    countries = result.outcomes.countries.copy()
+    countries.loc[("none", 0.0, 1, 0), "debt"] = 199
+    countries.loc[("ffftu", 0.02, 2, 1), "debt"] = 201
+    indebted = replace(result, outcomes=replace(result.outcomes, countries=countries))
+    assert "debt spiralled in some runs (2)" in " ".join(indebted.cautions)
 
 
 def test_the_command(cli, result, tmp_path):
