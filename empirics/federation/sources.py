@@ -78,6 +78,13 @@ class StudyData:
         """Take a panel that was built from an agency's files."""
         return cls(built.panel, built.inputs, built)
 
+    def noted(self) -> StudyData:
+        """Have results say which regions and series the panel's builder did without."""
+        for note in self.built.notes if self.built else ():
+            if not note.startswith(NO_HOUSE_PRICES):
+                remember(self.panel, "notes", note)
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class DataSource:
@@ -162,11 +169,7 @@ class DataSource:
         """Return the panel of all the years. With no source, simulate a union with `response`."""
         if self.folder:
             built = self._span(self.first_year, options.last_year, options.interest)
-            # The long-run result then says which regions and series the builder did without.
-            for note in built.notes:
-                if not note.startswith(NO_HOUSE_PRICES):
-                    remember(built.panel, "notes", note)
-            return StudyData.of(built)
+            return StudyData.of(built).noted()
         if self.source is not None:
             return self._given
         stated: dict[str, Any] = {"multiplier": options.multiplier, "interest": options.interest}

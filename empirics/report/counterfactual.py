@@ -20,6 +20,7 @@ from svar.identification import SHOCKS
 from svar.restricted.profile import CUTOFF
 
 _MOST_REGIONS, _LONGEST_NAME = 60, 22
+_ABOVE_TICKS = 22
 
 
 def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
@@ -40,7 +41,7 @@ def key_figures(result: CounterfactualResult) -> list[KeyFigure]:
     span = (
         f"{found.low:.{digits}f}–{found.high:.{digits}f}%"
         if found.bounded
-        else f"{found.low:.{digits}f}% up"
+        else f"{found.low:.{digits}f}% or more"
     )
     doubt = ", and perhaps wider" if found.unreached else ""
     alone = KeyFigure(
@@ -298,8 +299,9 @@ def gains_chart(result: CounterfactualResult) -> Chart:
         )
         right.hlines(rows, gains["low"], gains["high"], color=page.INK, linewidth=0.7, alpha=0.55)
         left.set_yticks(rows, [_short(name) for name in gains.index], fontsize=8, color=page.INK)
-        left.set(title="Employment")
-        right.set(title="Gain from the rule", yticks=[])
+        left.set_title("Employment", pad=_ABOVE_TICKS)
+        right.set_title("Gain from the rule", pad=_ABOVE_TICKS)
+        right.set_yticks([])
         for axes in (left, right):
             axes.set_ylim(len(gains) - 0.3, -0.7)
             axes.grid(False)

@@ -277,7 +277,9 @@ class _ProfileTracer:
         # Cosine spacing, for the profile bends most near its ends.
         inside = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _GRID + 2)[1:-1])) / 2
         tops = np.sort(self._log_answers(self._accepted_of(self.peaks)))
-        between = [(one + other) / 2 for one, other in pairwise(tops) if other <= high]
+        tops = tops[tops <= high]
+        # A low peak can lie under the slope of a higher one, so its answer is profiled too.
+        between = [*tops, *(tops[1:] + tops[:-1]) / 2]
         outside = margin * np.array([0, 0.25, 1])
         grid = sorted([*(low - outside), *inside, *between, *(high + outside * bounded)])
         for target, direction in ((low, -1), (high, 1)):

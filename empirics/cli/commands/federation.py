@@ -110,7 +110,7 @@ def rule(
 
 @options.command(app, "counterfactual")
 def counterfactual(
-    panel: options.PanelFlags,
+    source: options.SourceFlags,
     study: options.StudyFlags,
     question: options.CounterfactualFlags,
     method: Annotated[
@@ -142,12 +142,23 @@ def counterfactual(
     out: options.ReportOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find how unequal the regions' fortunes would have been without the transfer rule."""
-    from empirics.federation.counterfactual.model import Counterfactual
+    """Find how unequal the regions' fortunes would have been without the transfer rule.
 
-    years = study.options()
+    In a union that has none, such as the euro area, a federal rule is tried.
+    """
+    from empirics.federation.counterfactual.model import Counterfactual
+    from empirics.federation.sources import DataSource
+
+    if not (source.panel or source.data or source.download):
+        raise InputError(
+            "Name your panel's file, as the argument or with --panel FILE; or a folder of the "
+            "agencies' files with --data."
+        )
+    given = DataSource(**source.keywords())
+    years = given.episode_options(study.options())
+    data = given.read(years)
     model = Counterfactual(
-        panel.read(),
+        data.noted().panel,
         years,
         new_rule=question.new_rule,
         rule=rule,
@@ -172,7 +183,9 @@ def counterfactual(
         used = vars(years) | vars(result.setting.window) | vars(question)
         used |= {"method": method, "rule": rule, "robustness": robustness, "weighting": weighting}
         report = counterfactual_report(result)
-        save_report(report, out, options=used, seed=seed, inputs=[panel.panel])
+        save_report(
+            report, out, options=used | {"union": source.union}, seed=seed, inputs=data.inputs
+        )
     print_result(result, as_json)
 
 

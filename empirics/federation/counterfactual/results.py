@@ -6,7 +6,7 @@ profile likelihood. The terminal and the report show the same tables and sentenc
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -579,8 +579,12 @@ def gains_from_rule(result: CounterfactualResult) -> tuple[pd.DataFrame, str]:
     found, setting = result.gains, result.setting
     if setting.federal_budget:
         return found, f"The gain is actual employment less employment {setting.alternative}"
-    turned = found.assign(median=-found["median"], low=-found["high"], high=-found["low"])
-    return turned, f"The gain is employment {setting.alternative} less actual employment"
+    return _turned(found), f"The gain is employment {setting.alternative} less actual employment"
+
+
+def _turned(effects: pd.DataFrame) -> pd.DataFrame:
+    """Turn the effects of having no federal rule into those of having one."""
+    return effects.assign(median=-effects["median"], low=-effects["high"], high=-effects["low"])
 
 
 def gains(result: CounterfactualResult) -> Table:
@@ -693,7 +697,10 @@ def robustness(result: CounterfactualResult) -> list[Table]:
             f"{frame['median'].max():.2f}."
         )
         found.append(_table("The answer without one region", frame.loc[moved.index], note))
-        found += result.robustness.channels.tables()
+        channels = result.robustness.channels
+        if not result.setting.federal_budget:
+            channels = replace(channels, rigidity=_turned(channels.rigidity))
+        found += channels.tables()
     return found
 
 
@@ -830,8 +837,9 @@ def unreached_cautions(found: AnswerRange) -> list[str]:
 def _range_cautions(found: AnswerRange) -> list[str]:
     said = unreached_cautions(found)
     if len(missed := found.peaks.iloc[1:].query("missed")["employment_sd"]):
+        places = list_some(map("{:.2f}%".format, missed.sort_values()))
         said.append(
-            f"The sampler missed a peak at {list_some(map('{:.2f}%'.format, missed))}, or gave it "
+            f"The sampler missed a peak at {'each of ' * (len(missed) > 1)}{places}, or gave it "
             "almost no weight. It is in the range, and not in the band."
         )
     if not found.bounded:
