@@ -59,8 +59,9 @@ Source: TypeAlias = (
 # By base year: the panel for that window, or the error that ended the search for more.
 RollingPanels: TypeAlias = dict[int, pd.DataFrame | InputError]
 
-# The demonstration's two unions. The VAR sees six years, so it needs many more regions.
-_DEMO_BASE_YEAR, _DEMO_REGIONS = 2006, 1000
+# The demonstration's two unions. The VAR needs many more regions than the long run, and more than
+# its usual six years, before its range can exclude no effect.
+_DEMO_BASE_YEAR, _DEMO_REGIONS, _DEMO_YEARS = 2006, 400, 14
 _LONG_DEMO: dict[str, Any] = {"regions": 50, "years": 45, "first_year": 1980}
 
 
@@ -182,7 +183,11 @@ class DataSource:
         return replace(self, wages=None, assets=None, source=self.folder) if self.folder else self
 
     def episode_options(self, options: StudyOptions) -> StudyOptions:
-        """Start the episode of a user's own panel in the first year asked for, by default."""
+        """Set the episode's default years: the first one asked for, or the demonstration's."""
+        if self.source is None and options.last_year is None:
+            window = options.window(_DEMO_BASE_YEAR)
+            last = max(window.last_year, window.base_year + _DEMO_YEARS - 1)
+            return options.replace(last_year=last)
         own = self.source is not None and not self.folder and options.base_year is None
         return options.replace(base_year=self.first_year) if own else options
 
