@@ -54,12 +54,13 @@ LABELS = {
 
 RESAMPLES = 60
 
+_RANKING_SLOPE = 10.0
 _LIMITS = (
     "Reinsurance pays on unemployment above its own past average. The rule pays on employment and "
     "wages, so it is not among the schemes searched. Its gain, and the difference from the best "
     "scheme, are for the long run with members' policies fixed.",
     "Where members adjust benefits in the long run, and where benefits follow the wage, the scheme "
-    "is the best linear one with a round slope. `ri optimize` searches further.",
+    "is the best linear one with a round slope. The command ri optimize searches further.",
 )
 _POOR_FIT = "The model missed some of its targets, so it describes this union imperfectly."
 _REJECTED = "The data reject this model, so take its gains as rough sizes."
@@ -155,6 +156,9 @@ class PolicyComparison(Result):
         gains = self.gains
         lead = "transition" if "transition" in gains.index else "best"
         text, rule = in_words(gains.loc[lead], CASES.get(lead, CASES["none"])), gains.loc["rule"]
+        leading = self._schemes[lead]
+        if leading.determined and isinstance(leading, BestScheme) and leading._stopped_short:
+            text += " A more curved scheme may gain more, but that could not be confirmed."
         if rule["reason"] and rule["reason"] == gains.at[lead, "reason"]:
             text += " Nor is the transfer rule's."
         else:
@@ -242,20 +246,18 @@ def bands(
 ) -> dict[str, tuple[float, float]]:
     """Return the 90% band of each determined gain, over fits to resampled moments.
 
-    To find each fit's own gain would take minutes. So the fits are ranked by a gain that is cheap
-    at order 2, and the true one is found for those at the 5th and 95th percentiles. For the rule
-    that is its own gain; for reinsurance, it is the cost of cycles.
+    To find each fit's own gain would take long. So the fits are ranked by a gain at order 2, which
+    is cheap and puts them in nearly the same order: the rule's, or for reinsurance that of one
+    linear scheme. The true gain is then found for those at the 5th and 95th percentiles.
     """
     wanted = {name: s for name, s in schemes.items() if s.determined and name != "wage"}
     draws = _resampled_parameters(calibration, seed) if wanted else []
     tails = _at_the_tails(draws, with_rule="rule" in wanted)
     found = {}
     for name, scheme in wanted.items():
+        at_the_tails = tails.get("rule" if name == "rule" else "reinsurance", [])
         with contextlib.suppress(NoSolutionError):
-            if ends := sorted(
-                gain_elsewhere(scheme, p)
-                for p in tails.get("rule" if name == "rule" else "cycles", [])
-            ):
+            if ends := sorted(gain_elsewhere(scheme, draw) for draw in at_the_tails):
                 found[name] = (ends[0], ends[1])
     return found
 
@@ -274,17 +276,20 @@ def _resampled_parameters(calibration: Calibration, seed: int) -> list[Parameter
 
 
 def _at_the_tails(draws: Sequence[Parameters], with_rule: bool) -> dict[str, list[Parameters]]:
-    """Return the draws at both percentiles, by the cost of `cycles` and by the `rule`'s gain."""
+    """Return the draws at both percentiles, by the gain from `reinsurance` and from the `rule`."""
+
+    def welfare(parameters: Parameters) -> float:
+        solution = solve(2, **parameters.to_dict()).perturbation
+        level, received = solution.expected(["W", "PV"])
+        return float(level - received / solution.steady_state["c"])
+
     rows = {}
-    for number, parameters in enumerate(draws):
+    for number, draw in enumerate(draws):
+        schemes = {"reinsurance": draw.autarky().replace(phi1=_RANKING_SLOPE)}
+        schemes |= {"rule": draw} if with_rule else {}
         with contextlib.suppress(NoSolutionError):
-            autarky = solve(2, **parameters.autarky().to_dict()).perturbation
-            steady, (welfare,) = autarky.steady_state, autarky.expected(["W"])
-            row = {"cycles": steady["W"] - welfare}
-            if with_rule:
-                ruled, paid = solve(2, **parameters.to_dict()).perturbation.expected(["W", "PV"])
-                row["rule"] = ruled - welfare - paid / steady["c"]
-            rows[number] = row
+            autarky = welfare(draw.autarky())
+            rows[number] = {name: welfare(scheme) - autarky for name, scheme in schemes.items()}
     if len(rows) < MIN_FITTED:
         return {}
     places = [round(share * (len(rows) - 1)) for share in (0.05, 0.95)]

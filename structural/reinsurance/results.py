@@ -274,12 +274,16 @@ class BestScheme(SchemeGain):
             )
         for ceiling in found.unconverged_ceilings:
             notes.append(f"The search over marginal payouts up to {ceiling:.3g} did not converge.")
-        if found.unconfirmed_gain is not None:
+        if self._stopped_short:
             notes.append(
                 f"More curvature would gain more at order {order}, but order {order + 2} does not "
                 "confirm that, so the search stopped short of it."
             )
         return tuple(notes)
+
+    @property
+    def _stopped_short(self) -> bool:
+        return self._search.unconfirmed_gain is not None
 
     @property
     def headline(self) -> str:

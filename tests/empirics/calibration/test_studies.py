@@ -21,8 +21,9 @@ from empirics.report.calibration import calibration_section, european_report, po
 from empirics.report.folder import read_results
 from empirics.report.page import Page
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
-from structural.reinsurance import solve
-from tests.empirics.calibration.test_federation import US, draws_around
+from structural.reinsurance import solve, welfare_gain
+from structural.reinsurance.equilibrium import EquilibriumSolver, Regime
+from tests.empirics.calibration.test_federation import AS_THE_US, US, draws_around
 from tests.empirics.moments.eurostat_files import simulated_levels
 
 HELD = CalibrationOptions(hold={"psi_eps": 1.74})
@@ -72,6 +73,27 @@ def test_the_reform_on_offer_leads_with_a_band_that_holds_its_gain(comparison):
     assert banded["order_4"].between(banded["low"], banded["high"]).all()
     # The draws move every swing by 4.5% at the percentiles, and gains go with the variance.
     assert gains.at["best", "high"] / gains.at["best", "low"] == pytest.approx(1.2, abs=0.03)
+
+
+def test_the_band_is_that_of_every_resampled_fits_own_gain():
+    actual = US["actual"] | {"urate_sd": 15}
+    calibration = calibrate_growth(
+        actual,
+        **US | {"actual": actual},
+        draws=draws_around(3, 41),
+        fit_to="actual",
+        options=AS_THE_US,
+    )
+    scheme = welfare_gain(calibration.parameters.replace(phi1=3))
+    gains = []
+    for _, draw in calibration.draws.iterrows():
+        state = calibration.parameters.replace(sigma=draw["sigma"], gamma_w=draw["gamma_w"])
+        solver = EquilibriumSolver(state, Regime())
+        gains.append(
+            100 * (solver.settle(state.replace(phi1=3)).welfare - solver.autarky().welfare)
+        )
+    band = welfare.bands(calibration, {"best": scheme}, seed=0)["best"]
+    assert band == pytest.approx(np.quantile(gains, [0.05, 0.95]), rel=0.05)
 
 
 def test_a_gain_is_quoted_with_its_band_or_with_why_there_is_none():
