@@ -1,36 +1,44 @@
-"""Time of the life-cycle solver, and of the `lifecycle` command, on the default grid."""
+"""Time of the default `lifecycle` command beside that of the release, and their agreement."""
 
 from __future__ import annotations
 
+import json
+import os
 import tempfile
+from pathlib import Path
 
-from measure import COMMAND, print_table, time_call, time_process
+import pandas as pd
+from measure import COMMAND, RELEASE, ROOT, print_table, released_checkout, time_process
 
-from structural.life_cycle import Grid, Parameters
-from structural.life_cycle.economy import DiscretisedModel
-from structural.life_cycle.gradient import deficit_gradient, welfare_gradient
-from structural.life_cycle.solver import CohortSolution, balance_today
+TINY = ("--assets", 20, "--experience", 3, "--knots", 2, "--lowest-tax", 0)
 
 
 def main() -> None:
-    """Print the cost of each step, once compiled."""
-    today = balance_today(DiscretisedModel(Parameters(), Grid()))
-    costs = {
-        "One solution with its distribution": time_call(
-            lambda: CohortSolution(today.economy, today.policy), repeats=5
-        ),
-        "Welfare and deficit gradients in all 540 rates": time_call(
-            lambda: (welfare_gradient(today), deficit_gradient(today)), repeats=5
-        ),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        costs["`lifecycle --out DIR`"] = time_process(*COMMAND, "lifecycle", "--out", folder)
+    """Run each version once on a tiny grid, which compiles it, and then in full."""
+    costs, gains, profiles = {}, [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ.setdefault("NUMBA_CACHE_DIR", scratch)
+        for name, code in {RELEASE: released_checkout(), "Now": ROOT}.items():
+            out = Path(scratch, name)
+            time_process(*COMMAND, "lifecycle", *TINY, cwd=code)
+            costs[name] = time_process(*COMMAND, "lifecycle", "--out", out, cwd=code)
+            results = json.loads((out / "results.json").read_text("utf-8"))
+            gains.append(pd.Series(results["welfare_gain_percent"]))
+            profiles.append(pd.read_csv(out / "by-age.csv").select_dtypes("number"))
     print_table(
         [
-            {"Step": name, "Wall, s": cost.wall, "CPU, s": cost.cpu, "Memory, MB": cost.megabytes}
+            {
+                "`lifecycle --out DIR`": name,
+                "Wall, s": cost.wall,
+                "CPU, s": cost.cpu,
+                "Memory, MB": cost.megabytes,
+                f"Wall over {RELEASE}'s": cost.wall / costs[RELEASE].wall,
+            }
             for name, cost in costs.items()
         ]
     )
+    print(f"\nLargest difference in a gain: {(gains[1] - gains[0]).abs().max():.0e} points.")
+    print(f"In a profile by age: {(profiles[1] - profiles[0]).abs().max(axis=None):.0e}.")
 
 
 if __name__ == "__main__":

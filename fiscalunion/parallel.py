@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import joblib
@@ -59,6 +60,21 @@ def parallel_map(
             )
             outcomes = run(joblib.delayed(function)(task) for task in tasks)
         return list(track(outcomes, description, len(tasks)) if description else outcomes)
+
+
+@contextmanager
+def alongside(task: Callable[[], Outcome], jobs: int | None) -> Iterator[Callable[[], Outcome]]:
+    """Run `task` in a second thread during the block, or before it if there is one worker.
+
+    Yields a function that waits for the outcome. It starts far sooner than `parallel_map`, so
+    it suits compiled steps of a few milliseconds.
+    """
+    if (jobs or joblib.cpu_count()) == 1:
+        outcome = task()
+        yield lambda: outcome
+    else:
+        with ThreadPoolExecutor(1) as thread:
+            yield thread.submit(task).result
 
 
 def _on_cluster(

@@ -27,8 +27,8 @@ from fiscalunion.errors import (
     warn,
 )
 from fiscalunion.numerics import Array
-from fiscalunion.progress import step
 from fiscalunion.results import Result, Summary, Table, plain
+from structural.life_cycle.convergence import converging
 from structural.life_cycle.economy import DiscretisedModel
 from structural.life_cycle.parameters import Grid, Parameters
 from structural.life_cycle.solver import HIGHEST_TAX, CohortSolution, balance_today
@@ -42,6 +42,8 @@ from structural.life_cycle.statistics import (
 MAX_STEPS = 40
 # A target counts as met within this share of its value, or this share of its standard error.
 _CLOSE_ENOUGH, _CLOSE_TO_ESTIMATE = 0.02, 0.25
+# The search ends at once when every weighted miss is below this.
+_EXACT = 1e-3
 # Slopes only steer the search, so a coarse grid serves for them.
 _COARSE = {"assets": 40, "experience": 6}
 SIMULATED = "The elasticities come from simulated spells. They describe no real people."
@@ -161,10 +163,11 @@ def calibrate(
         return np.transpose([misses(x + move, coarse) - here for move in np.diag(moves)]) / moves
 
     def stop_when_exact(intermediate_result: OptimizeResult) -> None:
-        if np.abs(intermediate_result.fun).max() < 1e-3:
+        report(worst := np.abs(intermediate_result.fun).max())
+        if worst < _EXACT:
             raise StopIteration
 
-    with step("Calibrating"):
+    with converging("Calibrating", _EXACT) as report:
         tax = [0.08, -0.01, HIGHEST_TAX]
         first, low, high = np.transpose([tax, *(item.start_and_bounds(start) for item in unknowns)])
         found = least_squares(
@@ -266,7 +269,7 @@ DEFAULT_TARGETS: Mapping[str, Mapping[str, Any]] = {
         "41-60": 22.68,
     },
     "elasticity": {
-        "source": "Michelacci and Ruffo (2015), Cox model on the SIPP, quoted at second hand",
+        "source": "Assumed: Michelacci and Ruffo's estimates, unchecked against their article",
         "20-40": {"value": 0.228, "se": 0.162},
         "41-60": {"value": 0.859, "se": 0.191},
     },

@@ -15,13 +15,20 @@ ends in `_bar` is the derivative of an objective with respect to the quantity na
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fiscalunion.errors import InputError
-from fiscalunion.numerics import Array, BoolArray, IntArray, compiled
-from structural.life_cycle.parameters import MAX_STATES, Grid, Parameters, search_cost, utility
+from fiscalunion.numerics import Array, BoolArray, IntArray, compiled, compiled_part
+from structural.life_cycle.parameters import (
+    MAX_STATES,
+    Grid,
+    Parameters,
+    search_cost,
+    utility,
+)
 
 # Asset steps grow in proportion to the distance from the limit plus this much.
 _FINE_ASSETS = 0.5
@@ -48,8 +55,14 @@ class Transition(NamedTuple):
 
     def at(self, quarter: int) -> Transition:
         """Return one quarter's matrix."""
-        target, probability, shift, movable = self
-        return Transition(target[quarter], probability[quarter], shift[quarter], movable[quarter])
+        return in_quarter(self, quarter)
+
+
+@compiled_part
+def in_quarter(moves: Transition, quarter: int) -> Transition:
+    """Return one quarter's matrix, in compiled code."""
+    target, probability, shift, movable = moves
+    return Transition(target[quarter], probability[quarter], shift[quarter], movable[quarter])
 
 
 class Policy(NamedTuple):
@@ -166,8 +179,9 @@ class DiscretisedModel:
         assets = self.assets + self._fixed_limit[-1]
         return self.parameters.pension + assets / (self.beta * self.retirement_annuity)
 
+    @cached_property
     def retirement(self) -> Array:
-        """Return the curve of a new retiree."""
+        """The curve of a new retiree."""
         curve = np.zeros((2, self.rows, len(self.assets)))
         if self.parameters.retired_quarters == 0:
             curve[1] = 1e-100  # Assets are of no use, but the Euler equation divides by this.
@@ -250,7 +264,7 @@ def _between(level: Array, levels: int) -> tuple[IntArray, Array]:
 # Interpolation on the asset grid, and passing through a transition.
 
 
-@compiled
+@compiled_part
 def _locate(grid: Array, x: float, start: int) -> tuple[int, float]:
     """Return the segment of x, looking upward from `start`, and the share of it below x."""
     i = start
@@ -259,7 +273,7 @@ def _locate(grid: Array, x: float, start: int) -> tuple[int, float]:
     return i, min(max((x - grid[i]) / (grid[i + 1] - grid[i]), 0.0), 1.0)
 
 
-@compiled
+@compiled_part
 def hermite(curve: Array, row: int, i: int, t: float, width: float) -> tuple[float, float]:
     """Return the cubic that has a curve's values and slopes on segment i, and its slope in t.
 
@@ -274,19 +288,32 @@ def hermite(curve: Array, row: int, i: int, t: float, width: float) -> tuple[flo
     return value, left + t * (2 * square + 3 * t * cube)
 
 
-@compiled
+@compiled_part
 def hermite_adjoint(
-    curve_bar: Array, curve: Array, row: int, i: int, t: float, width: float, bar: float
+    curve_bar: Array,
+    curve: Array,
+    row: int,
+    i: int,
+    t: float,
+    width: float,
+    value_bar: float,
+    low_bar: float,
+    high_bar: float,
 ) -> None:
-    """Add to `curve_bar` what follows from the derivative `bar` with respect to the cubic."""
-    rise, rise_bar = curve[0, row, i + 1] - curve[0, row, i], bar * t * t * (3 - 2 * t)
-    for end, weight in ((i, t * (1 - t) ** 2), (i + 1, t * t * (t - 1))):
-        if width * curve[1, row, end] < 3 * rise:
-            curve_bar[1, row, end] += bar * weight * width
-        else:
-            rise_bar += 3 * bar * weight
-    curve_bar[0, row, i] += bar - rise_bar
+    """Add to `curve_bar` what follows from the derivative `value_bar` with respect to the cubic.
+
+    `low_bar` and `high_bar` are further derivatives with respect to the slopes at its two ends.
+    """
+    rise, rise_bar = curve[0, row, i + 1] - curve[0, row, i], value_bar * t * t * (3 - 2 * t)
+    left_bar, right_bar = value_bar * t * (1 - t) * (1 - t), value_bar * t * t * (t - 1)
+    if width * curve[1, row, i] >= 3 * rise:
+        rise_bar, left_bar = rise_bar + 3 * left_bar, 0.0
+    if width * curve[1, row, i + 1] >= 3 * rise:
+        rise_bar, right_bar = rise_bar + 3 * right_bar, 0.0
+    curve_bar[0, row, i] += value_bar - rise_bar
     curve_bar[0, row, i + 1] += rise_bar
+    curve_bar[1, row, i] += left_bar * width + low_bar
+    curve_bar[1, row, i + 1] += right_bar * width + high_bar
 
 
 @compiled
@@ -331,10 +358,17 @@ def expect_adjoint(
             to, probability = moves.target[row, move], moves.probability[row, move]
             if probability == 0:
                 continue
-            if not moves.movable[row, move]:
+            if moves.shift[row, move] == 0:
                 for part in range(2):
                     for k in range(len(grid)):
                         curve_bar[part, to, k] += probability * before_bar[part, row, k]
+                total = 0.0
+                for k in range(len(grid) - 1 if moves.movable[row, move] else 0):
+                    width = grid[k + 1] - grid[k]
+                    _, rise = hermite(curve, to, k, 0.0, width)
+                    bend = curve[1, to, k + 1] - curve[1, to, k]
+                    total += (before_bar[0, row, k] * rise + before_bar[1, row, k] * bend) / width
+                shift_bar[row, move] += probability * total
                 continue
             i = 0
             for k in range(len(grid)):
@@ -343,9 +377,8 @@ def expect_adjoint(
                 x = grid[k] + moves.shift[row, move]
                 i, t = _locate(grid, x, i)
                 width = grid[i + 1] - grid[i]
-                hermite_adjoint(curve_bar, curve, to, i, t, width, value_bar)
-                curve_bar[1, to, i] += (1 - t) * slope_bar
-                curve_bar[1, to, i + 1] += t * slope_bar
+                low_bar, high_bar = (1 - t) * slope_bar, t * slope_bar
+                hermite_adjoint(curve_bar, curve, to, i, t, width, value_bar, low_bar, high_bar)
                 if x < 0:
                     curve_bar[1, to, 0] += x * value_bar
                     shift_bar[row, move] += value_bar * curve[1, to, 0]
@@ -388,9 +421,14 @@ def spread_adjoint(
             to, probability = moves.target[row, move], moves.probability[row, move]
             if probability == 0:
                 continue
-            if not moves.movable[row, move]:
+            if moves.shift[row, move] == 0:
                 for k in range(len(grid)):
                     before[row, k] += probability * cost[to, k]
+                total = 0.0
+                for k in range(len(grid) - 1 if moves.movable[row, move] else 0):
+                    rise = cost[to, k + 1] - cost[to, k]
+                    total += mass[row, k] * rise / (grid[k + 1] - grid[k])
+                shift_bar[row, move] += probability * total
                 continue
             i = 0
             for k in range(len(grid)):

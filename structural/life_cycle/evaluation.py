@@ -159,14 +159,14 @@ def evaluate(
         for (name, profile), bounds in zip(given.items(), BOUNDS, strict=True)
     ]
     today = balance_today(DiscretisedModel(parameters, grid or Grid()))
-    return describe(balance(today.economy, Policy(*rates)), today, "this policy", jobs)
+    solution = balance(today.economy, Policy(*rates))
+    return describe(solution, today, accuracy(solution, "this policy"), jobs)
 
 
 def describe(
-    solution: CohortSolution, today: CohortSolution, name: str, jobs: int | None
+    solution: CohortSolution, today: CohortSolution, errors: pd.Series, jobs: int | None
 ) -> Evaluation:
-    """Gather a solution's statistics. `name` is its policy's, for warnings."""
-    errors = accuracy(solution, name)
+    """Gather a solution's statistics. `errors` is its `accuracy`, to which we add the budget's."""
     errors["imbalance"] = abs(imbalance(solution))
     return Evaluation(
         solution.economy.parameters,

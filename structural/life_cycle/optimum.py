@@ -16,6 +16,8 @@ from scipy.optimize import brentq, minimize
 
 from fiscalunion.errors import NoSolutionError
 from fiscalunion.numerics import Array, IntArray
+from fiscalunion.parallel import alongside
+from structural.life_cycle.convergence import converging
 from structural.life_cycle.economy import DiscretisedModel, Policy, expect
 from structural.life_cycle.gradient import behavioural_gradient, welfare_gradient
 from structural.life_cycle.parameters import LEAST_CONSUMPTION, utility
@@ -170,29 +172,41 @@ class Optimum:
     capped: bool
 
 
-def maximise(start: CohortSolution, instruments: Instruments) -> Optimum:
-    """Run sequential quadratic programming from the policy of `start`."""
-    problem = _PlannerProblem(start, instruments)
+def maximise(
+    start: CohortSolution, instruments: Instruments, label: str = "rates", jobs: int | None = 1
+) -> Optimum:
+    """Run sequential quadratic programming from the policy of `start`. `label` is for the bar."""
+    problem = _PlannerProblem(start, instruments, jobs)
     low, high = BOUNDS[instruments.kind].T
     low = np.maximum(low, instruments.floors)
     scale = np.sqrt(_CURVATURE[instruments.kind] * problem.reach)
-    found = minimize(
-        lambda z: -problem.gain(z / scale),
-        instruments.start * scale,
-        jac=lambda z: -problem.gain_gradient(z / scale) / scale,
-        method="SLSQP",
-        bounds=np.column_stack([low * scale, high * scale]),
-        constraints={
-            "type": "eq",
-            "fun": lambda z: problem.deficits(z / scale),
-            "jac": lambda z: problem.deficit_gradients(z / scale) / scale,
-        },
-        options={"maxiter": MAX_ITERATIONS, "ftol": _LEAST_GAIN},
-    )
+    reached: list[float] = []
+
+    def slopes(z: Array) -> Array:
+        """Called once for each step that is taken."""
+        reached.append(problem.gain(z / scale))
+        if len(reached) > 1:
+            report(float(np.abs(np.diff(reached[-4:])).max()))  # One short step means little.
+        return -problem.gradients(z / scale)[0] / scale
+
+    with converging(f"Optimising: {label}", _LEAST_GAIN) as report:
+        found = minimize(
+            lambda z: -problem.gain(z / scale),
+            instruments.start * scale,
+            jac=slopes,
+            method="SLSQP",
+            bounds=np.column_stack([low * scale, high * scale]),
+            constraints={
+                "type": "eq",
+                "fun": lambda z: problem.deficits(z / scale),
+                "jac": lambda z: problem.gradients(z / scale)[1] / scale,
+            },
+            options={"maxiter": MAX_ITERATIONS, "ftol": _LEAST_GAIN},
+        )
     levers = found.x / scale
     at_low, at_high = levers < low + 1e-7, levers > high - 1e-7
     levers[at_low] = low[at_low]
-    gains, costs = problem.gain_gradient(levers), problem.deficit_gradients(levers)
+    gains, costs = problem.gradients(levers)
     free = ~(at_low | at_high)
     prices = np.linalg.lstsq((costs / scale).T[free], (gains / scale)[free])[0]
     net = (gains - prices @ costs) / problem.reach
@@ -211,10 +225,12 @@ def maximise(start: CohortSolution, instruments: Instruments) -> Optimum:
 class _PlannerProblem:
     """Welfare and deficits as functions of the levers, in about points of consumption."""
 
-    def __init__(self, start: CohortSolution, instruments: Instruments) -> None:
-        self.instruments, self.economy = instruments, start.economy
+    def __init__(self, start: CohortSolution, instruments: Instruments, jobs: int | None) -> None:
+        self.instruments, self.economy, self.jobs = instruments, start.economy, jobs
+        self._severance = bool((instruments.kind == SEVERANCE).any())
+        self._gradients: tuple[Array, Array] | None = None
         self._start_welfare = start.welfare
-        self._welfare_unit = -welfare_gradient(start).tax.sum() / 100
+        self._welfare_unit = -welfare_gradient(start, severance=False).tax.sum() / 100
         self._money_unit = start.wages.sum() / 100
         bases = np.array([start.lost_wages, start.wages, self.economy.separation * start.wages])
         self.reach = np.maximum(np.tensordot(instruments.basis, bases, 2) / self._money_unit, 1e-4)
@@ -222,29 +238,35 @@ class _PlannerProblem:
 
     def solve(self, levers: Array) -> CohortSolution:
         if not np.array_equal(levers, self._levers):
-            self._levers = levers.copy()
+            self._levers, self._gradients = levers.copy(), None
             self._solution = CohortSolution(self.economy, self.instruments.policy(levers))
         return self._solution
 
     def gain(self, levers: Array) -> float:
         return float((self.solve(levers).welfare - self._start_welfare) / self._welfare_unit)
 
-    def gain_gradient(self, levers: Array) -> Array:
-        return self.instruments.per_lever(welfare_gradient(self.solve(levers))) / self._welfare_unit
-
     def deficits(self, levers: Array) -> Array:
         solution = self.solve(levers)
         deficits = [budget.deficit(levers, solution) for budget in self.instruments.budgets]
         return np.array(deficits) / self._money_unit
 
-    def deficit_gradients(self, levers: Array) -> Array:
-        solution = self.solve(levers)
-        gradients = [
-            np.tensordot(budget.basis, _wage_bases(solution), 2)
-            + self.instruments.per_lever(behavioural_gradient(solution, budget.rates(levers)))
-            for budget in self.instruments.budgets
-        ]
-        return np.array(gradients) / self._money_unit
+    def gradients(self, levers: Array) -> tuple[Array, Array]:
+        """Return the gradient of the gain, and that of each deficit."""
+        solution, per_lever = self.solve(levers), self.instruments.per_lever
+        if self._gradients is None:
+            with alongside(lambda: welfare_gradient(solution, self._severance), self.jobs) as gain:
+                costs = [
+                    np.tensordot(budget.basis, _wage_bases(solution), 2)
+                    + per_lever(
+                        behavioural_gradient(solution, budget.rates(levers), self._severance)
+                    )
+                    for budget in self.instruments.budgets
+                ]
+            self._gradients = (
+                per_lever(gain()) / self._welfare_unit,
+                np.array(costs) / self._money_unit,
+            )
+        return self._gradients
 
     def balance(self, levers: Array, slopes: Array) -> float:
         """Move `levers` in place by Newton steps until the budgets balance; return what is left."""

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from fiscalunion.errors import InputError, check_between, check_count, check_within, replace_known
-from fiscalunion.numerics import Array, compiled
+from fiscalunion.numerics import Array, compiled_part
 
 MAX_QUARTERS = 320
 MAX_STATES = 6_000_000
@@ -209,7 +209,7 @@ def search_cost(parameters: Parameters) -> SearchCost:
     )
 
 
-@compiled
+@compiled_part
 def utility(consumption: float, sigma: float) -> tuple[float, float]:
     """Return CRRA utility and marginal utility."""
     c = max(consumption, LEAST_CONSUMPTION)
@@ -218,31 +218,35 @@ def utility(consumption: float, sigma: float) -> tuple[float, float]:
     return level + marginal * (consumption - c), marginal
 
 
-@compiled
+@compiled_part
 def consumption_at(marginal: float, sigma: float) -> float:
     """Return the consumption that has this marginal utility."""
     return 1 / math.sqrt(marginal) if sigma == 2 else marginal ** (-1 / sigma)
 
 
-@compiled
-def best_search(gap: float, cost: SearchCost) -> tuple[float, float, float]:
+@compiled_part
+def best_search(gap: float, cost: SearchCost) -> tuple[float, float]:
     """Maximise ψ(μ) - μ gap, where the gap is the value of a job over that of staying jobless.
 
-    Returns μ, ψ(μ) and dμ/dgap. Going down from μ = 1, ψ' is quadratic on each side of the
-    knot, so ψ'(μ) = gap has a closed form.
+    Returns μ and ψ(μ). Going down from μ = 1, ψ' is quadratic on each side of the knot, so
+    ψ'(μ) = gap has a closed form. With one way out, a loop over it is vectorised.
     """
     psi, slope, idle, middle, sure, knot = cost
-    if gap <= slope:
-        return 1.0, psi, 0.0
     start, width, curvature, bend = 1.0, 1 - knot, idle, (middle - idle) / (1 - knot)
     slope_at_knot = slope + width * (idle + middle) / 2
+    psi_at_knot = psi - width * (slope + width * (idle / 2 + width * bend / 6))
+    bend_below, steepest = (sure - middle) / knot, slope_at_knot + knot * (middle + sure) / 2
     if gap > slope_at_knot:
-        psi -= width * (slope + width * (idle / 2 + width * bend / 6))
-        start, width, curvature, bend = knot, knot, middle, (sure - middle) / knot
-        slope = slope_at_knot
-        if gap >= slope + width * (middle + sure) / 2:
-            return 0.0, psi - width * (slope + width * (middle / 2 + width * bend / 6)), 0.0
-    reached = math.sqrt(curvature**2 + 2 * bend * (gap - slope))
-    effort = 2 * (gap - slope) / (curvature + reached)
-    psi -= effort * (slope + effort * (curvature / 2 + effort * bend / 6))
-    return start - effort, psi, -1 / reached
+        start, curvature, bend, slope, psi = knot, middle, bend_below, slope_at_knot, psi_at_knot
+    excess = max(min(gap, steepest) - slope, 0.0)
+    effort = 2 * excess / (curvature + math.sqrt(curvature**2 + 2 * bend * excess))
+    effort = knot if gap >= steepest else effort
+    return start - effort, psi - effort * (slope + effort * (curvature / 2 + effort * (bend / 6)))
+
+
+@compiled_part
+def search_response(mu: float, cost: SearchCost) -> float:
+    """Return dμ/dgap at the best μ: the inverse of ψ'', or zero at a corner."""
+    _, _, idle, middle, sure, knot = cost
+    bend = (middle - idle) / (1 - knot) if mu >= knot else (sure - middle) / knot
+    return -1 / (middle + bend * (knot - mu)) if 0 < mu < 1 else 0.0

@@ -12,8 +12,7 @@ import pandas as pd
 
 from fiscalunion.errors import check_count, check_within, unknown_name, warn
 from fiscalunion.numerics import Array
-from fiscalunion.parallel import check_jobs, parallel_map
-from fiscalunion.progress import step
+from fiscalunion.parallel import alongside, check_jobs, parallel_map
 from fiscalunion.results import CallableText, Result, Summary, Table, plain
 from structural.life_cycle.calibration import SIMULATED, Calibration
 from structural.life_cycle.economy import DiscretisedModel
@@ -102,10 +101,14 @@ def optimize(
     if isinstance(parameters, Calibration):
         parameters = parameters.parameters
     names = check_options(variants, knots, lowest_tax, jobs)
-    reformer = _Reformer(DiscretisedModel(parameters or Parameters(), grid or Grid()), knots)
-    today = describe(reformer.today, reformer.today, "today's policy", jobs)
+    reformer = _Reformer(DiscretisedModel(parameters or Parameters(), grid or Grid()), knots, jobs)
+    errors = accuracy(reformer.today, "today's policy")
     ideal = first_best(reformer.economy)
-    best = reformer.main_reforms(lowest_tax)
+    # Each search leaves a second core idle half the time, which describing today fills.
+    with alongside(lambda: describe(reformer.today, reformer.today, errors, 1), jobs) as described:
+        best = reformer.main_reforms(lowest_tax)
+    today = described()
+    reformer.jobs = 1 if len(names) > 1 else jobs
     task = "Optimising the variants" if names else None
     parallel_map(partial(reformer.variant, best), names, jobs=jobs, threads=True, description=task)
     found = {name: reformer.found[name] for name in LABELS if name in reformer.found}
@@ -158,8 +161,8 @@ class _Reform(NamedTuple):
 class _Reformer:
     """Finds best policies in one economy, each from the last, and keeps them in `found`."""
 
-    def __init__(self, economy: DiscretisedModel, knots: int) -> None:
-        self.economy, self.knots = economy, knots
+    def __init__(self, economy: DiscretisedModel, knots: int, jobs: int | None) -> None:
+        self.economy, self.knots, self.jobs = economy, knots, jobs
         self.today = balance_today(economy)
         self.flat, self.curved = flat(economy.quarters), spline(economy.quarters, knots)
         self.found: dict[str, _Reform] = {}
@@ -196,7 +199,7 @@ class _Reformer:
     def _in_other_economy(self, name: str, **changes: object) -> None:
         """Find the best rates by age, and their gain over that economy's own flat benefits."""
         economy = DiscretisedModel(self.economy.parameters.replace(**changes), self.economy.grid)
-        other = _Reformer(economy, self.knots)
+        other = _Reformer(economy, self.knots, self.jobs)
         other.improve(name, other.today, {BENEFIT: self.curved, TAX: self.flat})
         self.found |= other.found
 
@@ -204,8 +207,7 @@ class _Reformer:
         self, name: str, start: CohortSolution, instruments: Instruments
     ) -> CohortSolution:
         label = LABELS[name].lower()
-        with step(f"Optimising: {label}"):
-            optimum = maximise(start, instruments)
+        optimum = maximise(start, instruments, label, self.jobs)
         if not optimum.converged:
             warn(
                 f"The search for '{label}' stopped after {optimum.iterations} steps without "

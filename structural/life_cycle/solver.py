@@ -16,18 +16,21 @@ Each step stands beside its adjoint. Rows, curves and `_bar` are as in `economy`
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from fiscalunion.errors import NoSolutionError
-from fiscalunion.numerics import Array, compiled
+from fiscalunion.numerics import Array, compiled, compiled_part
 from structural.life_cycle.economy import (
     DiscretisedModel,
     Policy,
+    Transition,
     expect,
     hermite,
     hermite_adjoint,
+    in_quarter,
     spread,
 )
 from structural.life_cycle.parameters import (
@@ -35,11 +38,25 @@ from structural.life_cycle.parameters import (
     SearchCost,
     best_search,
     consumption_at,
+    search_response,
     utility,
 )
 
 HIGHEST_TAX = 0.95
 TOLERANCE = 1e-10
+
+
+class WorkerProblem(NamedTuple):
+    """An economy under one policy, as the compiled sweeps over a whole life take it."""
+
+    grid: Array
+    beta: float
+    sigma: float
+    search_cost: SearchCost
+    income: Array
+    hiring: Transition
+    shocks: Transition
+    retirement: Array
 
 
 class CohortSolution:
@@ -57,6 +74,8 @@ class CohortSolution:
         For each quarter, the distribution before search.
     people
         The mass in each quarter and row after search.
+    retirees
+        The distribution of assets on retiring.
     """
 
     def __init__(self, economy: DiscretisedModel, policy: Policy) -> None:
@@ -66,34 +85,27 @@ class CohortSolution:
         self.birth = economy.birth._replace(shift=terms.birth)
         self.hiring = economy.hiring._replace(shift=terms.hiring)
         self.shocks = economy.shocks._replace(shift=terms.shocks)
-        shape = (economy.quarters, economy.rows, len(economy.assets))
+        grid = economy.assets
+        self.problem = WorkerProblem(
+            grid,
+            economy.beta,
+            economy.sigma,
+            economy.search_cost,
+            self.income,
+            self.hiring,
+            self.shocks,
+            economy.retirement,
+        )
+        shape = (economy.quarters, economy.rows, len(grid))
         self.curves = np.empty((shape[0], 2, *shape[1:]))
         self.positions, self.mu, self.arrivals = np.empty((3, *shape))
-        self.welfare = self._solve_backward()
-        self.people = self._push_forward()
-
-    def _solve_backward(self) -> float:
-        economy, grid = self.economy, self.economy.assets
-        arrival = economy.retirement()
-        for quarter in reversed(range(economy.quarters)):
-            future = expect(arrival, grid, self.shocks.at(quarter))
-            curve, position = save(future, grid, self.income[quarter], economy.beta, economy.sigma)
-            hired = expect(curve, grid, self.hiring.at(quarter))
-            arrival, self.mu[quarter] = search(hired, curve, economy.search_cost)
-            self.curves[quarter], self.positions[quarter] = curve, position
-        return float(expect(arrival, grid, self.birth)[0, 0, 0])
-
-    def _push_forward(self) -> Array:
-        economy = self.economy
-        people = np.empty((economy.quarters, economy.rows))
-        arrival = spread(self.newborn(), economy.assets, self.birth, economy.rows)
-        for quarter in range(economy.quarters):
-            self.arrivals[quarter] = arrival
-            mass = self.after_search(quarter, arrival)
-            people[quarter] = mass.sum(1)
-            arrival = self.next_arrival(quarter, mass)
-        self.retirees = arrival.sum(0)
-        return people
+        self.people = np.empty(shape[:2])
+        first = _solve_backward(self.problem, self.curves, self.positions, self.mu)
+        self.welfare = float(expect(first, grid, self.birth)[0, 0, 0])
+        born = spread(self.newborn(), grid, self.birth, economy.rows)
+        self.retirees = _push_forward(
+            self.problem, born, self.positions, self.mu, self.arrivals, self.people
+        ).sum(0)
 
     def newborn(self) -> Array:
         """Return the mass that the transition at birth moves to zero assets."""
@@ -103,20 +115,15 @@ class CohortSolution:
         """Return the curve that each row would have in work."""
         return expect(self.curves[quarter], self.economy.assets, self.hiring.at(quarter))
 
-    def before_search(self, quarter: int) -> tuple[Array, Array]:
-        """Rebuild the curves of being hired and of entering a quarter, which are not stored."""
+    def before_search(self, quarter: int) -> Array:
+        """Rebuild the curve of entering a quarter, which is not stored."""
         if quarter == self.economy.quarters:
-            retirement = self.economy.retirement()
-            return retirement, retirement
-        hired = self.hired(quarter)
-        return hired, search(hired, self.curves[quarter], self.economy.search_cost)[0]
+            return self.economy.retirement
+        return search(self.hired(quarter), self.curves[quarter], self.economy.search_cost)[0]
 
     def after_search(self, quarter: int, arrival: Array) -> Array:
         """Divide those who enter a quarter into workers and claimants."""
-        economy = self.economy
-        claimants = arrival * self.mu[quarter]
-        hiring = self.hiring.at(quarter)
-        return claimants + spread(arrival - claimants, economy.assets, hiring, economy.rows)
+        return hire(arrival, self.mu[quarter], self.economy.assets, self.hiring.at(quarter))[0]
 
     def next_arrival(self, quarter: int, mass: Array) -> Array:
         """Take workers and claimants to the start of the next quarter."""
@@ -162,6 +169,52 @@ class CohortSolution:
 
     def _discounted_wages(self, rows: slice) -> Array:
         return self.economy.discounts * (self.people * self.economy.wage)[:, rows].sum(1)
+
+
+@compiled
+def _solve_backward(problem: WorkerProblem, curves: Array, positions: Array, mu: Array) -> Array:
+    """Fill in each quarter's values and choices, and return the curve of entering the first."""
+    grid, beta, sigma, search_cost, income, hiring, shocks, arrival = problem
+    for quarter in range(len(curves) - 1, -1, -1):
+        future = expect(arrival, grid, in_quarter(shocks, quarter))
+        curve = curves[quarter]
+        save(future, grid, income[quarter], beta, sigma, curve, positions[quarter])
+        hired = expect(curve, grid, in_quarter(hiring, quarter))
+        arrival, stay = search(hired, curve, search_cost)
+        store(mu[quarter], stay)
+    return arrival
+
+
+@compiled
+def _push_forward(
+    problem: WorkerProblem,
+    arrival: Array,
+    positions: Array,
+    mu: Array,
+    arrivals: Array,
+    people: Array,
+) -> Array:
+    """Fill in each quarter's distribution from the first `arrival`, and return the retirees'."""
+    grid, rows = problem.grid, len(arrival)
+    for quarter in range(len(arrivals)):
+        store(arrivals[quarter], arrival)
+        mass, _ = hire(arrival, mu[quarter], grid, in_quarter(problem.hiring, quarter))
+        for row in range(rows):
+            total = 0.0
+            for k in range(len(grid)):
+                total += mass[row, k]
+            people[quarter, row] = total
+        saved = carry(mass, positions[quarter])
+        arrival = spread(saved, grid, in_quarter(problem.shocks, quarter), rows)
+    return arrival
+
+
+@compiled_part
+def store(target: Array, source: Array) -> None:
+    """Copy a matrix. Assigning to a slice is several times slower, to compile and to run."""
+    for row in range(len(source)):
+        for k in range(source.shape[1]):
+            target[row, k] = source[row, k]
 
 
 # The tax that balances the budget.
@@ -233,55 +286,103 @@ def _why_unbalanced(closest: CohortSolution) -> str:
 # The saving step.
 
 
-@compiled
+@compiled_part
 def _split(position: float, points: int) -> tuple[int, float]:
-    i = min(int(position), points - 2)
+    i = max(min(int(position), points - 2), 0)  # The floor spares checks for negative indices.
     return i, position - i
+
+
+@compiled_part
+def _euler_consumption(slope: Array, beta: float, sigma: float, out: Array) -> None:
+    """Fill in the consumption at which each grid point is chosen, given the future's slope."""
+    if sigma == 2:  # On its own, this loop has no power in it and is vectorised.
+        for k in range(len(out)):
+            out[k] = consumption_at(beta * slope[k], 2.0)
+    else:
+        for k in range(len(out)):
+            out[k] = consumption_at(beta * slope[k], sigma)
+
+
+@compiled_part
+def _add_utility(consumption: Array, sigma: float, value: Array, marginal: Array) -> None:
+    """Add utility to `value`, and fill in marginal utility."""
+    if sigma == 2:
+        for k in range(len(value)):
+            now, marginal[k] = utility(consumption[k], 2.0)
+            value[k] += now
+    else:
+        for k in range(len(value)):
+            now, marginal[k] = utility(consumption[k], sigma)
+            value[k] += now
 
 
 @compiled
 def save(
-    future: Array, grid: Array, income: Array, beta: float, sigma: float
-) -> tuple[Array, Array]:
-    """Return the curve of a worker or claimant, and the position chosen.
+    future: Array,
+    grid: Array,
+    income: Array,
+    beta: float,
+    sigma: float,
+    curve: Array,
+    position: Array,
+) -> None:
+    """Choose savings, given the expected curve of next quarter. Fills in `curve` and `position`.
 
-    The Euler equation gives the cash at which each grid point is chosen. Search can make
-    `future` convex in places, so that several segments hold the same cash: the best one wins.
+    Each grid point is optimal at one level of cash, its turning point. Cash between two turning
+    points picks the segment between theirs. Where turning points run backward, several rising
+    stretches cover the same cash, and the best wins.
     """
     rows, points = len(income), len(grid)
-    curve, position = np.empty((2, rows, points)), np.empty((rows, points))
-    cash, turning = np.empty(points), np.empty(points + 2)
-    turning[0], turning[-1] = -np.inf, np.inf
+    principal, cash, turning = np.empty(points), np.full(points + 1, np.nan), np.empty(points + 1)
+    segments, spent, rival = np.empty(points, np.int64), np.empty(points), np.empty((3, points))
+    turning[points] = np.inf
+    for k in range(points):
+        principal[k] = grid[k] / beta
     for row in range(rows):
+        _euler_consumption(future[1, row], beta, sigma, turning[:points])
         for k in range(points):
-            cash[k] = grid[k] / beta + income[row]
-            turning[k + 1] = grid[k] + consumption_at(beta * future[1, row, k], sigma)
-            curve[0, row, k] = -np.inf
-        k = 0
-        for segment in range(-1, points):  # The first and last are the two ends of the grid.
-            low, high = turning[segment + 1], turning[segment + 2]
-            if high <= low:  # The Euler equation marks a minimum here.
-                continue
-            while k > 0 and cash[k - 1] >= low:
-                k -= 1
-            i = min(max(segment, 0), points - 2)
-            width = grid[i + 1] - grid[i]
-            while k < points and cash[k] <= high:
-                if cash[k] >= low:
-                    t = (cash[k] - low) / (high - low) if i == segment else 1.0 * (segment > i)
-                    now, marginal = utility(cash[k] - grid[i] - t * width, sigma)
-                    value = now + beta * hermite(future, row, i, t, width)[0]
-                    if value > curve[0, row, k]:
-                        curve[0, row, k], curve[1, row, k] = value, marginal / beta
-                        position[row, k] = i + t
-                k += 1
-    return curve, position
+            turning[k] += grid[k]
+            cash[k] = principal[k] + income[row]
+        first, best, marginal, place = 0, curve[0, row], curve[1, row], position[row]
+        covered = 0
+        while first <= points:  # Segment s ends at turning[s]. Those at 0 and `points` are corners.
+            last, start = first, 0
+            while last < points and turning[last + 1] > turning[last]:
+                last += 1
+            while first and cash[start] < turning[first - 1]:  # The NaN ends each scan of cash.
+                start += 1
+            stop, segment = start, first
+            while cash[max(stop, 0)] <= turning[last]:
+                while turning[max(segment, 0)] < cash[max(stop, 0)]:
+                    segment += 1
+                segments[max(stop, 0)] = segment
+                stop += 1
+            value, slope, spot = (
+                (rival[0], rival[1], rival[2]) if first else (best, marginal, place)
+            )
+            for k in range(max(start, 0), stop):
+                i = max(min(segments[k] - 1, points - 2), 0)
+                t = (cash[k] - turning[i]) / (turning[i + 1] - turning[i])
+                t = 0.0 if segments[k] == 0 else 1.0 if segments[k] == points else t
+                width = grid[i + 1] - grid[i]
+                left, continuation = grid[i], hermite(future, row, i, t, width)[0]
+                spent[k], spot[k], value[k] = cash[k] - left - t * width, i + t, beta * continuation
+            _add_utility(spent[start:stop], sigma, value[start:stop], slope[start:stop])
+            for k in range(start, stop if first else 0):
+                if k >= covered or value[k] > best[k]:
+                    best[k], marginal[k], place[k] = value[k], slope[k], spot[k]
+            first, covered = last + 2, max(covered, stop)
+            while first <= points and not turning[first] > turning[first - 1]:
+                first += 1
+        for k in range(points):
+            marginal[k] /= beta
 
 
 @compiled
 def save_adjoint(
     curve_bar: Array,
     position_bar: Array,
+    curve: Array,
     position: Array,
     future: Array,
     grid: Array,
@@ -292,29 +393,34 @@ def save_adjoint(
     """Carry derivatives back through `save`. Returns those for `future` and `income`."""
     rows, points = position.shape
     future_bar, income_bar = np.zeros(future.shape), np.zeros(rows)
-    euler, response = np.empty(points), np.empty(points)
+    euler, response, principal = np.empty(points), np.empty(points), np.empty(points)
+    for k in range(points):
+        principal[k] = grid[k] / beta
     for row in range(rows):
+        _euler_consumption(future[1, row], beta, sigma, euler)
         for k in range(points):
-            euler[k] = consumption_at(beta * future[1, row, k], sigma)
             response[k] = -euler[k] / (sigma * future[1, row, k])
+        total, pay = 0.0, income[row]
         for k in range(points):
+            value_bar, slope_bar = curve_bar[0, row, k], curve_bar[1, row, k]
+            if value_bar == 0 and slope_bar == 0 and position_bar[row, k] == 0:
+                continue  # Nobody comes here.
             i, t = _split(position[row, k], points)
-            width = grid[i + 1] - grid[i]
-            c = grid[k] / beta + income[row] - grid[i] - t * width
-            _, marginal = utility(c, sigma)
-            value_bar = curve_bar[0, row, k]
-            c_bar = value_bar * marginal
+            width, slope = grid[i + 1] - grid[i], curve[1, row, k]
+            c = principal[k] + pay - grid[i] - t * width
+            c_bar, cash_bar = value_bar * beta * slope, 0.0
             if c > LEAST_CONSUMPTION:
-                c_bar -= curve_bar[1, row, k] * sigma * marginal / (c * beta)
-            income_bar[row] += c_bar
-            hermite_adjoint(future_bar, future, row, i, t, width, beta * value_bar)
+                c_bar -= slope_bar * (sigma * slope / c)
             if 0 < position[row, k] < points - 1:
                 _, rise = hermite(future, row, i, t, width)
                 t_bar = position_bar[row, k] - c_bar * width + beta * value_bar * rise
-                cash_bar = t_bar / (width + euler[i + 1] - euler[i])
-                income_bar[row] += cash_bar
-                future_bar[1, row, i] -= (1 - t) * cash_bar * response[i]
-                future_bar[1, row, i + 1] -= t * cash_bar * response[i + 1]
+                cash_bar = t_bar * (1 / (width + euler[i + 1] - euler[i]))
+            total += c_bar + cash_bar
+            low_bar, high_bar = (t - 1) * cash_bar * response[i], -t * cash_bar * response[i + 1]
+            hermite_adjoint(
+                future_bar, future, row, i, t, width, beta * value_bar, low_bar, high_bar
+            )
+        income_bar[row] = total
     return future_bar, income_bar
 
 
@@ -324,9 +430,11 @@ def carry(mass: Array, position: Array) -> Array:
     saved = np.zeros(mass.shape)
     for row in range(len(mass)):
         for k in range(mass.shape[1]):
-            i, t = _split(position[row, k], mass.shape[1])
-            saved[row, i] += (1 - t) * mass[row, k]
-            saved[row, i + 1] += t * mass[row, k]
+            here = mass[row, k]
+            if here != 0:
+                i, t = _split(position[row, k], mass.shape[1])
+                saved[row, i] += (1 - t) * here
+                saved[row, i + 1] += t * here
     return saved
 
 
@@ -353,8 +461,7 @@ def search(hired: Array, jobless: Array, cost: SearchCost) -> tuple[Array, Array
     curve, mu = hired.copy(), np.zeros((rows, points))
     for row in range(rows // 3, rows):
         for k in range(points):
-            gap = hired[0, row, k] - jobless[0, row, k]
-            stay, psi, _ = best_search(gap, cost)
+            stay, psi = best_search(hired[0, row, k] - jobless[0, row, k], cost)
             mu[row, k] = stay
             # Weighted, since subtracting the gap would lose a job's value beside a dire one.
             curve[0, row, k] = psi + stay * jobless[0, row, k] + (1 - stay) * hired[0, row, k]
@@ -364,21 +471,40 @@ def search(hired: Array, jobless: Array, cost: SearchCost) -> tuple[Array, Array
 
 @compiled
 def search_adjoint(
-    curve_bar: Array, mu_bar: Array, hired: Array, jobless: Array, cost: SearchCost
-) -> tuple[Array, Array]:
-    """Carry derivatives back through `search`. Returns those for `hired` and `jobless`."""
+    curve_bar: Array, mu_bar: Array, mu: Array, hired: Array, jobless: Array, cost: SearchCost
+) -> Array:
+    """Carry derivatives back through `search`, and return those for `jobless`.
+
+    `curve_bar` is overwritten with those for `hired`.
+    """
     _, rows, points = hired.shape
-    hired_bar, jobless_bar = curve_bar.copy(), np.zeros(hired.shape)
-    for row in range(rows // 3, rows):
+    jobless_bar = np.zeros(hired.shape)
+    for row in range(rows // 3, rows):  # Short loops over few arrays, so that each is vectorised.
         for k in range(points):
-            stay, _, response = best_search(hired[0, row, k] - jobless[0, row, k], cost)
             slope_gap = hired[1, row, k] - jobless[1, row, k]
-            gap_bar = response * (mu_bar[row, k] - curve_bar[1, row, k] * slope_gap)
-            jobless_bar[0, row, k] = stay * curve_bar[0, row, k] - gap_bar
-            jobless_bar[1, row, k] = stay * curve_bar[1, row, k]
-            hired_bar[0, row, k] -= jobless_bar[0, row, k]
-            hired_bar[1, row, k] -= jobless_bar[1, row, k]
-    return hired_bar, jobless_bar
+            jobless_bar[0, row, k] = search_response(mu[row, k], cost) * (
+                curve_bar[1, row, k] * slope_gap - mu_bar[row, k]
+            )
+        for part in range(2):
+            for k in range(points):
+                jobless_bar[part, row, k] += mu[row, k] * curve_bar[part, row, k]
+                curve_bar[part, row, k] -= jobless_bar[part, row, k]
+    return jobless_bar
+
+
+@compiled
+def hire(arrival: Array, mu: Array, grid: Array, hiring: Transition) -> tuple[Array, Array]:
+    """Return the distribution of workers and claimants, and that of the workers before hiring."""
+    rows, points = arrival.shape
+    leavers = np.empty((rows, points))
+    for row in range(rows):
+        for k in range(points):
+            leavers[row, k] = arrival[row, k] - arrival[row, k] * mu[row, k]
+    mass = spread(leavers, grid, hiring, rows)
+    for row in range(rows):
+        for k in range(points):
+            mass[row, k] += arrival[row, k] * mu[row, k]
+    return mass, leavers
 
 
 @compiled

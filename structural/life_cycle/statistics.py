@@ -341,12 +341,15 @@ def _hired_insolvent(solution: CohortSolution, quarter: int, consumption: Array)
 
 def _euler_errors(solution: CohortSolution, quarter: int, consumption: Array) -> Array:
     economy = solution.economy
-    _, arrival = solution.before_search(quarter + 1)
+    arrival = solution.before_search(quarter + 1)
     slope = expect(arrival, economy.assets, solution.shocks.at(quarter))[1]
     wanted = (economy.beta * slope) ** (-1 / economy.sigma)
     spent = np.maximum(_midway(consumption), LEAST_CONSUMPTION)
     saved = _midway(economy.assets) / economy.beta + solution.income[quarter][:, None] - spent
-    implied = [np.interp(x, economy.assets, c) for x, c in zip(saved, wanted, strict=True)]
+    # Laid end to end, all rows are interpolated in one call.
+    nodes = np.arange(wanted.size).reshape(wanted.shape)
+    place = np.interp(saved, economy.assets, nodes[0]) + nodes[:, :1]
+    implied = np.interp(place, nodes.ravel(), wanted.ravel())
     errors = implied / spent - 1
     # At the limit, the wish to consume more is no error.
     return np.abs(np.where(saved < 1e-12, np.minimum(errors, 0), errors))

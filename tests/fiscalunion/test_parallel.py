@@ -1,10 +1,11 @@
 import io
 import sys
+import threading
 
 import pytest
 
 from fiscalunion import InputError, show_progress
-from fiscalunion.parallel import parallel_map
+from fiscalunion.parallel import alongside, parallel_map
 from fiscalunion.progress import step, track
 from fiscalunion.seeds import child_seed, generator
 
@@ -47,3 +48,11 @@ def test_a_terminal_gets_a_bar(monkeypatch):
         list(track([1, 2], "Counting"))
     assert "Counting" in terminal.getvalue()
     assert "%" in terminal.getvalue()
+
+
+@pytest.mark.parametrize(("jobs", "same_thread"), [(1, True), (2, False)])
+def test_a_task_runs_alongside_only_with_a_second_worker(jobs, same_thread):
+    with alongside(threading.get_ident, jobs) as outcome:
+        assert (outcome() == threading.get_ident()) == same_thread
+    with pytest.raises(ZeroDivisionError), alongside(lambda: 1 / 0, jobs) as outcome:
+        outcome()

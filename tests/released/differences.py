@@ -64,6 +64,7 @@ ROUNDING = {"rel": 2e-6, "abs": 1e-9}
 LOOSE = {
     # Only the smallness of a residual means anything.
     "*residual": {"abs": 1e-6},
+    "lifecycle_*.optimality": {"abs": 1e-6},
     # The range's ends are found to about four digits, and a flat peak's place to three.
     "*.range[*": {"rel": 2e-4},
     "*.range_low": {"rel": 2e-4},

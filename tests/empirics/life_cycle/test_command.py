@@ -60,11 +60,11 @@ def test_from_a_hazard_model_to_a_report(cli, short, write, tmp_path):
     assert fitted.pension == stored["calibration"]["parameters"]["pension"]
 
 
-def test_the_hazard_models_own_output_is_read(write):
-    result = BenefitHazard(simulate_spells(1500, elasticity=-1.0), without=["state", "year"]).fit()
+def test_a_planted_fall_in_the_hazard_becomes_a_rise_in_duration(write):
+    result = BenefitHazard(simulate_spells(6000, elasticity=-1.0), without=["state", "year"]).fit()
     document = read_hazard(write("hazard.json", json.dumps(result.to_dict())))
     targets = {target.ages: target.value for target in parse_targets(hazard_targets(document))}
-    assert targets == (-result.elasticity.coef[["20-40", "41-60"]]).to_dict()
+    assert targets == pytest.approx({"20-40": 1, "41-60": 1}, abs=0.3)
 
 
 def test_parameters_come_back_as_written(tmp_path):

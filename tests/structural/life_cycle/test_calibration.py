@@ -23,7 +23,7 @@ def test_the_default_parameters_meet_the_default_targets():
         balance_today(DiscretisedModel(Parameters(), Grid())), parse_targets(DEFAULT_TARGETS)
     )
     assert table.model.to_numpy() == pytest.approx(table.target.to_numpy(), rel=5e-3)
-    assert table.source.str.match("Our proposal|Michelacci and Ruffo").all()
+    assert table.source.str.match("Our proposal|Michelacci and Ruffo|Assumed").all()
 
 
 def test_known_parameters_are_recovered_from_their_own_moments():

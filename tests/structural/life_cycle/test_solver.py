@@ -14,7 +14,7 @@ from structural.life_cycle.gradient import (
     welfare_gradient,
 )
 from structural.life_cycle.optimum import first_best
-from structural.life_cycle.parameters import best_search, search_cost
+from structural.life_cycle.parameters import best_search, search_cost, search_response
 from structural.life_cycle.solver import CohortSolution, balance, balance_today, save
 from structural.life_cycle.statistics import accuracy, labour_totals
 from tests.structural.life_cycle.economies import SHORT, SMALL, envelope_gradient, quadratic, solved
@@ -36,7 +36,7 @@ def test_a_retiree_consumes_the_annuity_and_leaves_nothing():
         assets = (1 + r) * assets + SHORT.pension - consumption
         value -= beta**quarter / consumption
     assert assets == pytest.approx(0, abs=1e-12)
-    assert economy.retirement()[0, 0] == pytest.approx(value)
+    assert economy.retirement[0, 0] == pytest.approx(value)
 
 
 def test_without_risk_consumption_is_the_annuity_of_income_and_the_first_best():
@@ -84,7 +84,8 @@ def test_search_meets_the_condition_of_a_psi_built_by_integration(gap):
     def slope(mu):
         return 0.3 + quad(curvature, mu, 1, points=[0.6])[0]
 
-    mu, psi, response = best_search(float(gap), search_cost(parameters))
+    mu, psi = best_search(float(gap), search_cost(parameters))
+    response = search_response(mu, search_cost(parameters))
     assert psi == pytest.approx(0.7 - quad(slope, mu, 1, points=[0.6])[0])
     if slope(1) < gap < slope(0):
         assert (slope(mu), response) == pytest.approx((gap, -1 / curvature(mu)))
@@ -139,7 +140,8 @@ def test_the_upper_envelope_finds_the_best_of_several_local_optima():
         return np.log(1 + a) + 0.3 * np.tanh(4 * (a - 2))
 
     slope = 1 / (1 + grid) + 1.2 / np.cosh(4 * (grid - 2)) ** 2
-    curve, position = save(np.array([[future(grid)], [slope]]), grid, np.array([0.5]), 0.99, 1.0)
+    curve, position = np.empty((2, 1, 241)), np.empty((1, 241))
+    save(np.array([[future(grid)], [slope]]), grid, np.array([0.5]), 0.99, 1.0, curve, position)
     spent = (grid[:, None] / 0.99 + 0.5 - choices).clip(1e-12)
     assert curve[0, 0] == pytest.approx((np.log(spent) + 0.99 * future(choices)).max(1), abs=1e-5)
     assert np.diff(position[0]).max() > 10
