@@ -28,7 +28,7 @@ from empirics.cli import main
 from fiscalunion import FiscalUnionWarning, NoSolutionError
 
 COUNTRIES = ("AT", "BE", "CY", "DE", "EL", "ES", "FI", "FR", "IE", "IT", "LU", "MT", "NL", "PT")
-UNIONS, DRAWS = 30, 21
+UNIONS, DRAWS, REFITS = 30, 1000, 30
 
 # An independent prototype of the same method: sigma, gamma_w and psi_eps, and the gains at order
 # 4. Its global solution did not confirm those that are None.
@@ -140,7 +140,7 @@ def power() -> None:
     rows = [
         {"Model": f"Rule times {factor}", "Counterfactual's error": error}
         | rejections(us, factor, error, as_the_us=True)
-        for error in (0.25, 0.06, 0.01)
+        for error in (0.25, 0.05)
         for factor in (1, 0.5, 3)
     ]
     wrong = {"Model": "The euro area's steady state", "Counterfactual's error": 0.25}
@@ -168,7 +168,8 @@ def rejections(us: Any, factor: float, error: float, as_the_us: bool) -> dict[st
                 for name, x in zip(MOMENTS, noise, strict=True)
             }
         ).assign(rule_n=told["n"], rule_w=told["w"])
-        result = calibrate_federation(union, options, seed=seed)
+        with mock.patch.object(federation, "MAX_DRAWS", REFITS):
+            result = calibrate_federation(union, options, seed=seed)
         tests = result.validation
         outcomes.append(
             {

@@ -291,12 +291,15 @@ def _transformed(moments: pd.DataFrame) -> pd.DataFrame:
 
 
 def _across_regions(series: Mapping[str, Array], weights: Array) -> pd.DataFrame:
-    """Return the moments of regions' growth, for each row of weights."""
+    """Return the moments of regions' growth, for each row of weights or of the series."""
     shares = weights / weights.sum(axis=1, keepdims=True)
+
+    def mean(values: Array) -> Array:
+        return np.asarray((shares * values).sum(axis=1))
 
     def covariance(first: str, second: str) -> Array:
         x, y = series[first], series[second]
-        return np.asarray(shares @ (x * y) - (shares @ x) * (shares @ y))
+        return np.asarray(mean(x * y) - mean(x) * mean(y))
 
     sd = {name: np.sqrt(covariance(name, name)) for name in series}
     with np.errstate(invalid="ignore"):  # Over one year, nothing has grown a year earlier.
@@ -499,6 +502,9 @@ def _tested(fit: _GrowthFit, options: CalibrationOptions, seed: int) -> Federati
     episode, forward = fit.episode, fit.fit_to == "actual"
     refits = _refits(fit, generator(seed, 1))
     effects = refits[[f"{name}_effect" for name in MOMENTS]].set_axis(list(MOMENTS), axis=1)
+    if episode.panel and episode.switch is not None:
+        with contextlib.suppress(NoSolutionError):
+            effects += _luck(fit, episode.panel.weights, len(effects), generator(seed, 3))
     tests = [
         validation.same_experiment(
             episode.actual,
@@ -542,6 +548,29 @@ def _tested(fit: _GrowthFit, options: CalibrationOptions, seed: int) -> Federati
         ratios=_ratios(fit, effects),
         experiment="ending the rule" if ends else "changing the rule" if has_rule else "the rule",
     )
+
+
+def _luck(fit: _GrowthFit, weights: Array, count: int, random: np.random.Generator) -> Array:
+    """Draw how far the effect in these few regions may be from that in the whole population.
+
+    The counterfactual replays the regions' own shocks, so both rules meet the same ones here too.
+    """
+    scale, years = fit.fitted_scale, (fit.episode.years - 1, fit.episode.years)
+    sides: tuple[FitTo, FitTo] = ("actual", "counterfactual")
+    loadings = np.array(
+        [fit.paths(s, scale, years).loadings(**fit.shocks(fit.values), scale=scale) for s in sides]
+    )[:, :, :2]
+    factor, effect = np.linalg.qr(loadings.reshape(8, -1).T, mode="r"), fit.effect()
+    growth = (random.standard_normal((count, len(weights), 8)) @ factor).reshape(
+        count, len(weights), 2, 2, 2
+    )
+    actual, changed = (
+        _across_regions(
+            {"n": side[..., 1, 0], "w": side[..., 1, 1], "earlier": side[..., 0, 0]}, weights[None]
+        )[list(MOMENTS)].pipe(_transformed)
+        for side in np.moveaxis(growth, 2, 0)
+    )
+    return np.asarray(changed - actual - pd.Series(effect))
 
 
 def _refits(fit: _GrowthFit, random: np.random.Generator) -> pd.DataFrame:

@@ -436,6 +436,6 @@ class FederationCalibration(Calibration):
 
 
 def _with_band(row: pd.Series) -> str:
-    # Fits that all meet one bound, under a given rule, leave no band.
+    # With no panel, fits that all meet one bound under a given rule leave no band.
     band = f" ({row['low']:.2f} to {row['high']:.2f})" if row["high"] - row["low"] > 1e-6 else ""
     return f"{row['ratio']:.2f}{band}"

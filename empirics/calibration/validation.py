@@ -46,7 +46,7 @@ def same_experiment(
     actual, counterfactual, draws
         The `MOMENTS`: as they were, and their median and draws under the other rule.
     effect, effects
-        What `change` gives in the fitted model, and in each fit to resampled moments.
+        What `change` gives in the fitted model, and in a panel from each fit to resampled moments.
     """
     rows = {}
     for name in MOMENTS:
@@ -62,7 +62,7 @@ def same_experiment(
         if min(len(ours), len(theirs)) >= MIN_FITTED:
             pairs = np.subtract.outer(theirs[:: -(-len(theirs) // _MOST_PAIRS)], ours).ravel()
             row |= _band(back(pairs if predict_actual else to(actual[name]) + ours))
-            row |= _test(pairs, float(to(actual[name])))
+            row |= _test(pairs, float(to(actual[name])), len(theirs))
     return _table(rows)
 
 
@@ -110,7 +110,7 @@ def same_var(
         values = simulated.to_numpy()
         band = _band(values)
         rows[name] = {"data": data[name], "model": band["median"], "test": "var"}
-        rows[name] |= band | _test(values, data[name])
+        rows[name] |= band | _test(values, data[name], len(values))
     return _table(rows)
 
 
@@ -149,10 +149,10 @@ def _band(values: Array) -> dict[str, float]:
     return dict(zip(("median", "low", "high"), np.quantile(values, _QUANTILES), strict=True))
 
 
-def _test(values: Array, data: float) -> dict[str, float]:
-    """Return the two-sided p-value of `data` as one more of the values."""
+def _test(values: Array, data: float, draws: int) -> dict[str, float]:
+    """Return the two-sided p-value of `data` among values that rest on so many draws."""
     tail = min((values <= data).sum(), (values >= data).sum())
-    p_value = min(1.0, 2 * (tail + 1) / (len(values) + 1))
+    p_value = min(1.0, 2 * (tail / len(values) * draws + 1) / (draws + 1))
     return {"p_value": p_value, "rejected": p_value < LEVEL}
 
 

@@ -16,6 +16,7 @@ from empirics.calibration import (
     cross_check,
 )
 from empirics.calibration.cross_check import cross_check_mapping
+from empirics.calibration.fitting import Fit
 from empirics.calibration.model_moments import MOMENTS, GrowthPaths
 from empirics.calibration.validation import var_statistics
 from fiscalunion import FiscalUnionWarning, InputError, NoSolutionError
@@ -121,8 +122,23 @@ def test_a_sharp_counterfactual_rejects_a_rule_of_the_wrong_strength(large, fact
     union.setting.rule = wrong
     union.draws = draws.assign(rule_n=wrong["n"], rule_w=wrong["w"])
     result = calibrate_federation(union, AS_THE_US)
-    assert ("n_sd" in result.rejected_on) == rejected
+    assert result.validation.at["n_sd", "rejected"] == rejected
     assert ("more than chance" in result.headline) == rejected
+
+
+@quietly
+def test_the_band_of_the_effect_allows_for_the_luck_of_few_regions(monkeypatch):
+    rule = {"rule_n": RULE[0], "rule_w": RULE[1]}
+    unions = [simulated_episode(TRUTH, RULE, 48, seed) for seed in range(60)]
+    ratios = []
+    for union in unions:
+        wage = np.log(union.setting.panel.pivot(index="region", columns="year", values="wage"))
+        ratios.append(union.draws.at[0, "w_sd"] / (100 * (wage[2010] - wage[2006]).std(ddof=0)))
+    unions[0].draws = draws_around(3, 60).assign(**rule)
+    monkeypatch.setattr(Fit, "resampled", lambda fit, random: dict(fit.targets))
+    band = calibrate_federation(unions[0], AS_THE_US).ratios.loc["w_sd", "model"]
+    width = np.diff(np.quantile(ratios, [0.05, 0.95])).item()
+    assert band["high"] - band["low"] == pytest.approx(width, rel=0.35)
 
 
 def test_the_simulated_panels_var_is_weighted_least_squares():
