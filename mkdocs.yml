@@ -16,6 +16,8 @@ markdown_extensions:
 validation:
   anchors: warn
   omitted_files: warn
+hooks: [docs/hooks/notebooks.py]
+exclude_docs: hooks/
 plugins:
   - search
   - mkdocstrings:
@@ -37,29 +39,50 @@ plugins:
             heading_level: 3
 nav:
   - Getting started: index.md
+  - Reading the report: report.md
   - Commands: commands.md
+  - Glossary: glossary.md
   - Data:
       - The regional panel: data/panel.md
+      - The US and Europe: data/agency-panels.md
       - Where to get it: data/downloads.md
       - Files and agencies: data/files.md
       - ACS and SIPP: data/microdata.md
-  - Methods:
-      - The transfer rule: methods/rule.md
+  - What transfers do:
+      - The long run: methods/stabilisation.md
+      - The rule in one episode: methods/rule.md
       - The counterfactual: methods/counterfactual.md
       - The general mapping: methods/mapping.md
       - Risk sharing: methods/sharing.md
-      - Business-cycle moments: methods/moments.md
+  - What a scheme would do:
       - Calibration: methods/calibration.md
       - Unemployment reinsurance: methods/reinsurance.md
+      - Its equations: methods/reinsurance-equations.md
+      - Business-cycle moments: methods/moments.md
       - A model of your own: methods/perturbation.md
+      - The agent-based union: methods/agent-based.md
+  - Workers and firms:
       - The wage index: methods/wages.md
       - Spells and hazards: methods/hazard.md
       - Benefits by age: methods/life-cycle.md
       - Regressions by age: methods/age-regressions.md
-      - The agent-based union: methods/agent-based.md
+      - Business dynamism: methods/business-dynamism.md
+      - Demand-driven growth: methods/demand-growth.md
+  - Notebooks:
+      - A US-style rule for the euro area: notebooks/us_rule_for_the_euro_area.md
+      - The US in the Great Recession: notebooks/us_study.md
+      - A federation of your own: notebooks/own_federation.md
+      - From Eurostat to the best scheme: notebooks/eurostat_to_scheme.md
+      - From microdata to benefits by age: notebooks/microdata_to_benefits.md
+      - An agent-based union: notebooks/agent_based_union.md
+      - Startups and growth: notebooks/startups_and_growth.md
+      - A model of your own: notebooks/own_model.md
   - Beside the papers:
+      - Sources: sources.md
       - Beraja: replication/beraja.md
       - Ignaszak, Jung and Kuester: replication/ignaszak-jung-kuester.md
+      - Ignaszak on dynamism: replication/ignaszak-dynamism.md
+      - Ignaszak on growth: replication/ignaszak-growth.md
       - Michelacci and Ruffo: replication/michelacci-ruffo.md
       - Caiani and Catullo: replication/caiani-catullo.md
   - Reference:
