@@ -56,7 +56,7 @@ def run_experiments(
 ) -> ExperimentsResult:
     """Run both schemes at each alpha, with and without shocks, and in unions of each size.
 
-    With the defaults, this takes about a quarter of an hour of one core.
+    With the defaults, this takes about twenty minutes of one core.
 
     Parameters
     ----------

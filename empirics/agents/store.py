@@ -112,17 +112,16 @@ def _identity(design: Mapping[str, Any], seed: int) -> dict[str, Any]:
     )
 
 
+@cache
 def _model_fingerprint() -> str:
-    return f"{_MODEL_VERSION}-{_trial_run('default')}"
+    # This also compiles the model once, before any worker needs it.
+    with step("Preparing the model (the first time, this takes half a minute)"):
+        return f"{_MODEL_VERSION}-{_trial_run('default')}"
 
 
 @cache
 def _trial_run(preset: str) -> str:
-    """Hash a small run, so that a changed model never resumes from stale runs.
-
-    This also compiles the model once, before any worker needs it.
-    """
-    with step("Preparing the model (the first time, this takes half a minute)"):
-        start = Simulation.start(Parameters.preset(preset).replace(countries=2, households=50))
-        probe = start.advance(40, Scheme("ffftu", start=25), Shock("demand", start=30))
+    """Hash a small run, so that a changed model never resumes from stale runs."""
+    start = Simulation.start(Parameters.preset(preset).replace(countries=2, households=50))
+    probe = start.advance(40, Scheme("ffftu", start=25), Shock("demand", start=30))
     return hashlib.sha256(probe.history.to_numpy().tobytes()).hexdigest()[:16]

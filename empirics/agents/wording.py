@@ -31,7 +31,7 @@ def change_in_words(estimate: pd.Series, what: str) -> str:
     """Say which way a paired difference goes, if the runs can tell."""
     if pd.isna(estimate["mean"]):
         return f"has an unknown effect on {what}"
-    size = f"{estimate['mean']:+.3f} points"
+    size = f"{round(estimate['mean'], 3) + 0.0:+.3f} points"
     if pd.notna(estimate["se"]):
         size += f", standard error {estimate['se']:.3f}"
     if estimate["high"] < 0 or estimate["low"] > 0:

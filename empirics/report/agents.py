@@ -38,7 +38,6 @@ _LINES = {
     "periphery": ("Periphery", page.PURPLE),
 }
 _MAIN = ("volatility", "growth", "crises", "unemployment", "debt", "total_debt")
-_TABULATED = (*_MAIN, "cycle")
 _BY_GROUP = ("volatility", "growth", "crises", "debt", "foreign_assets", "net_receipts")
 _AFTER_SHOCK = ("trough", "loss", "national_debt", "total_debt")
 _PAIRED = "Paired differences from the run with no scheme, in points, with 95% intervals."
@@ -77,22 +76,21 @@ def experiment_charts(result: ExperimentsResult) -> dict[int, Chart]:
 def experiments_page(result: ExperimentsResult) -> Page:
     """Return the report on the paper's experiments."""
     charts, baseline = experiment_charts(result), result.outcomes.means().loc[BASELINE]
-    effects = wording.with_error(result.effects.drop(index="none"), 3).unstack("statistic")[
-        list(_TABULATED)
+    effects = wording.with_error(result.effects.drop(index="none"), 3).unstack("statistic")
+    effects = effects.rename(index=wording.SCHEME_NAMES)
+    effects = effects.rename_axis(index=["Scheme", "Alpha"], columns=None)
+    note = "Paired differences in points, with standard errors in brackets."
+    tables = [
+        Table("Effects of the schemes", effects[list(_MAIN)].rename(columns=LABELS), note),
+        Table("Effects on the cycle's standard deviation", effects["cycle"].unstack(0), note),
     ]
-    effects = effects.rename(index=wording.SCHEME_NAMES, columns=LABELS)
-    table = Table(
-        "Effects of the schemes",
-        effects.rename_axis(index=["Scheme", "Alpha"], columns=None),
-        "Paired differences in points, with standard errors in brackets.",
-    )
     return Page(
         "Does a Union budget steady its members?",
         result.headline,
         f"{result.score} {wording.model_note(result.parameters)}",
         [
             Section(
-                "In normal times", [Bullets(result.cautions, True), charts[2], table, charts[3]]
+                "In normal times", [Bullets(result.cautions, True), charts[2], *tables, charts[3]]
             ),
             Section("After a demand shock", [charts[4], charts[5]]),
             Section("After a supply shock", [charts[6], charts[7]]),
@@ -116,7 +114,7 @@ def scheme_page(result: SchemeResult) -> Page:
         responses, schemes = over_runs(result.outcomes.responses), {BASELINE, result.scheme}
         title = f"The union after a {kind} shock"
         blocks.append(_response_chart(title, responses, kind, [size], sorted(schemes)[::-1]))
-    by_run = result.by_run[list(_TABULATED)].rename(columns=LABELS).rename_axis("Run")
+    by_run = result.by_run[[*_MAIN, "cycle"]].rename(columns=LABELS).rename_axis("Run")
     blocks += [
         Table("Each run", by_run, digits=2),
         wording.accounting_note(result.accounting_error),
@@ -267,7 +265,8 @@ def _response_chart(
 
 def _band(axes: Axes, path: pd.DataFrame, label: str, colour: str) -> None:
     axes.fill_between(path.index, path["low"], path["high"], color=colour, alpha=0.12, linewidth=0)
-    axes.plot(path["mean"], color=colour, label=label, linewidth=1.3)
+    style = "--" if colour == page.INK else "-"  # Ink and blue look alike in a thin line.
+    axes.plot(path["mean"], style, color=colour, label=label, linewidth=1.3)
 
 
 def agents_report(result: SchemeResult | ExperimentsResult | BridgeResult) -> Report:
