@@ -15,7 +15,7 @@ from typing import Any
 
 from measure import RELEASE, ROOT, print_table, released_checkout
 
-HOUSEHOLDS = (500, 1500, 5000)
+HOUSEHOLDS = (500, 5000)
 REPEATS = 3  # At the smallest size, of which the fastest counts.
 
 RUN = """
