@@ -220,6 +220,8 @@ def _search(
                 )
         return start.replace(**changes)
 
+    advance: Callable[[float], None]
+
     def misses(point: Array) -> pd.Series:
         advance(1)
         try:

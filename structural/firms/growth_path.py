@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from fiscalunion.errors import NoSolutionError
-from fiscalunion.numerics import Array, IntArray
+from fiscalunion.numerics import Array, BoolArray, IntArray
 from structural.firms.customers import Firm, research, solve_firm
 from structural.firms.parameters import GrowthParameters
 
@@ -130,7 +130,7 @@ class Economy:
             yield cohort
             cohort = surviving * (self.transition @ cohort.ravel()).reshape(cohort.shape)
 
-    def mean(self, quantity: Array, types: Array | slice = slice(None)) -> float:
+    def mean(self, quantity: Array | BoolArray, types: BoolArray | slice = slice(None)) -> float:
         """Average over producers, or over those of some types. NaN if there are none."""
         total = self.producers[types].sum()
         return float((self.producers * quantity)[types].sum() / total) if total else np.nan
