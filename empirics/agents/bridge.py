@@ -157,7 +157,8 @@ def _estimate(draws: int, seed: int, task: tuple[int, Outcome]) -> dict[str, Any
                 draws=draws, bootstrap=0, multipliers=(), seed=child_seed(seed, run, 2), jobs=1
             )
             row |= result.employment_sd[["median", "low", "high"]].to_dict()
-            row |= {"range_low": result.range.low, "range_high": result.range.high}
+            if result.range is not None:
+                row |= {"range_low": result.range.low, "range_high": result.range.high}
         except FiscalUnionError as error:
             row["failure"] = str(error)
     said = (str(each.message) for each in caught if each.category is FiscalUnionWarning)

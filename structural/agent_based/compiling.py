@@ -41,7 +41,7 @@ def prefetch(record: Any) -> None:
     """
 
 
-@overload(prefetch, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+@overload(prefetch, jit_options={"forceinline": True, "_nrt": False})
 def _compiled_prefetch(record: Any) -> Any:
     def hint(record: Any) -> None:
         _emit_prefetch(record)
@@ -49,7 +49,7 @@ def _compiled_prefetch(record: Any) -> Any:
     return hint
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _emit_prefetch(_typing: Any, record: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)

@@ -59,9 +59,9 @@ def _least(values: Array, count: int) -> int:
     best, least = 0, values[0]
     for place in range(1, count):
         value = values[np.uint64(place)]
-        best += (place - best) & -np.int64(value < least)  # All ones if it is smaller, else zero.
+        best += (place - best) & -int(value < least)  # All ones if it is smaller, else zero.
         least = value if value < least else least
-    return int(best)
+    return best
 
 
 # Credit.
