@@ -129,7 +129,7 @@ def calibrate_federation(
         bootstrap=_across_regions(series, weights * counts[(counts > 0).sum(axis=1) > 2]),
         panel=_Panel(paths, weights, 1 if setting.padding else 2),
         unemployment=_mean_unemployment(long_panel if has_rates else panel),
-        in_the_us=np.mean([us_state(name) is not None for name in setting.weights.index]) > 0.8,
+        in_the_us=sum(us_state(x) is not None for x in setting.weights.index) > 0.8 * len(weights),
         multiplier=setting.multiplier,
         notes=tuple(notes),
     )
@@ -386,8 +386,8 @@ class _GrowthFit(Fit):
             episode = self.episode
             after = episode.rule if side == "actual" else episode.new_rule
             before = after if episode.switch is None else episode.rule
-            economies = [self._economy(rule, scale) for rule in (before, after)]
-            self._paths[key] = GrowthPaths(*economies, episode.switch or 0, years)
+            first, then = (self._economy(rule, scale) for rule in (before, after))
+            self._paths[key] = GrowthPaths(first, then, episode.switch or 0, years)
         return self._paths[key]
 
     @property

@@ -58,7 +58,7 @@ class LinearEconomy:
         """The states' stationary covariance."""
         size, shock = len(self.impact), np.outer(self.impact, self.impact)
         lasting = np.eye(size**2) - np.kron(self.transition, self.transition)
-        return np.linalg.solve(lasting, shock.ravel()).reshape(size, size)
+        return np.asarray(np.linalg.solve(lasting, shock.ravel()), float).reshape(size, size)
 
     def quarterly_covariances(self, lags: int) -> Array:
         """Return the covariances (lag, later variable, earlier variable) of quarterly averages."""

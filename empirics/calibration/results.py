@@ -416,7 +416,8 @@ class FederationCalibration(Calibration):
             return Table("The counterfactual: moments not targeted", shown, lead + note)
         shown = self._tests("experiment", "Actual")
         lead = "Fitted to the counterfactual, the model predicts the actual data."
-        return Table("The actual data: moments not targeted", shown, lead + note)
+        actual = "With no rule" if self.experiment == "the rule" else "With the rule on"
+        return Table(f"{actual}: moments not targeted", shown, lead + note)
 
     def _both_ways_table(self, reverse: FederationCalibration) -> Table:
         columns = {

@@ -379,7 +379,7 @@ def cycle_matrix(detrend: str, name: str, autocovariances: Array) -> Array:
         among = autocovariances[np.abs(lags - lags[:, None])]
         forecast = np.linalg.solve(among, autocovariances[_HAMILTON_HORIZON + lags])
         for lag, weight in zip(_HAMILTON_HORIZON + lags, forecast, strict=True):
-            rows -= weight * np.eye(length, k=-lag)
+            rows -= weight * np.eye(length, k=-int(lag))
         rows = rows[DETRENDINGS[detrend].quarters_lost :]
     elif name != "urate":
         return _linear(rows)

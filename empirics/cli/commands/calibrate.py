@@ -194,9 +194,14 @@ def moments(
     """Measure the business cycles of European countries, from Eurostat's files."""
     from empirics.moments import eurostat_moments
 
-    sample = vars(cycles) | {"detrend": cycles.detrend or "linear", "own_cycle": own_cycle}
     result = eurostat_moments(
-        data, **sample, first_year=first_year, last_year=last_year, weighting=weighting
+        data,
+        countries=cycles.countries,
+        first_year=first_year,
+        last_year=last_year,
+        detrend=cycles.detrend or "linear",
+        weighting=weighting,
+        own_cycle=own_cycle,
     )
     if out is not None:
         from empirics.report.calibration import moments_report
