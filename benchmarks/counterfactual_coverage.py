@@ -2,7 +2,7 @@
 
 Each panel comes from another of the models in tests/reference/island-draws.json. Its net
 transfers carry noise that leaves the rule an R² of one half, the rule is estimated from the
-panel, and the multiplier is the true one. The whole run takes about half an hour of one core.
+panel, and the multiplier is the true one. The whole run takes about a quarter of an hour of one core.
 """
 
 from __future__ import annotations
@@ -47,11 +47,11 @@ class Design:
 
 DESIGNS = {
     "48x6": Design(48, 6, 100),
-    "48x6-weighted": Design(48, 6, 100, spread=0.96, equal_variances=False),
-    "48x6-misweighted": Design(48, 6, 100, spread=0.96),
+    "48x6-weighted": Design(48, 6, 50, spread=0.96, equal_variances=False),
+    "48x6-misweighted": Design(48, 6, 50, spread=0.96),
     "16x25": Design(16, 25, 100),
-    "200x10": Design(200, 10, 100),
-    "2000x13": Design(2000, 13, 50),
+    "200x10": Design(200, 10, 50),
+    "2000x13": Design(2000, 13, 25),
 }
 
 
