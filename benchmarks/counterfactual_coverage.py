@@ -2,7 +2,7 @@
 
 Each panel comes from another of the models in tests/reference/island-draws.json. Its net
 transfers carry noise that leaves the rule an R² of one half, the rule is estimated from the
-panel, and the multiplier is the true one. The whole run takes about a quarter of an hour of one core.
+panel, and the multiplier is the true one. The whole run takes about 15 minutes of one core.
 """
 
 from __future__ import annotations
