@@ -222,11 +222,11 @@ class Calibration(Result):
         headings = {"source": "Source", "target": "Target", "model": "Model", "residual": "Misfit"}
         shown = self._readable(self.targets, headings | {"met": "Met"})
         note = "The misfit is in standard errors. The steady state meets the rows that have none."
-        return Table("Targets of the calibration", shown.round(6), note)
+        return Table("Targets of the calibration", shown.round(6), note, name="targets")
 
     def _validation_tables(self) -> list[Table]:
         shown = self._readable(self._untargeted(), {"data": "Data", "model": "Model"})
-        return [Table("Moments that were not targeted", shown)]
+        return [Table("Moments that were not targeted", shown, name="validation")]
 
     def _parameter_tables(self) -> list[Table]:
         headings = {"value": "Estimate", "se": "Standard error", "bound": "Bound met"}
@@ -235,8 +235,12 @@ class Calibration(Result):
         values = {"Value": self.parameters.to_dict(), "Default": Parameters().to_dict()}
         frame = pd.DataFrame({**values, "Meaning": _MEANINGS}).loc[list(_MEANINGS)]
         return [
-            Table("What was fitted", estimates.rename_axis("Parameter"), digits=4),
-            Table("Calibrated parameters", frame.rename_axis("Parameter"), digits=5),
+            Table(
+                "What was fitted", estimates.rename_axis("Parameter"), digits=4, name="estimates"
+            ),
+            Table(
+                "Calibrated parameters", frame.rename_axis("Parameter"), digits=5, name="parameters"
+            ),
         ]
 
     def _elasticity_table(self, effect: pd.DataFrame) -> Table:
@@ -396,7 +400,8 @@ class FederationCalibration(Calibration):
             "simulates under the rule in force. The model has one shock, so its series move "
             "closely together."
         )
-        return [Table("The same VAR on simulated panels", self._tests("var"), note), *tables]
+        title = "The same VAR on simulated panels"
+        return [Table(title, self._tests("var"), note, name="validation-var"), *tables]
 
     def _tests(self, test: str, data: str = "Data") -> pd.DataFrame:
         headings = {"data": data, "model": "Model", "low": "90% from", "high": "90% to"}
@@ -413,11 +418,13 @@ class FederationCalibration(Calibration):
         if self.fit_to == "actual":
             shown = self._tests("experiment", "Counterfactual")
             lead = "Fitted to the actual data, the model predicts the counterfactual."
-            return Table("The counterfactual: moments not targeted", shown, lead + note)
+            title = "The counterfactual: moments not targeted"
+            return Table(title, shown, lead + note, name="validation-counterfactual")
         shown = self._tests("experiment", "Actual")
         lead = "Fitted to the counterfactual, the model predicts the actual data."
         actual = "With no rule" if self.experiment == "the rule" else "With the rule on"
-        return Table(f"{actual}: moments not targeted", shown, lead + note)
+        title = f"{actual}: moments not targeted"
+        return Table(title, shown, lead + note, name="validation-actual")
 
     def _both_ways_table(self, reverse: FederationCalibration) -> Table:
         columns = {
@@ -433,7 +440,8 @@ class FederationCalibration(Calibration):
             for fit in (self, reverse)
         }
         note = "The ratios are counterfactual over actual. Other tables are for the first column."
-        return Table("The fit both ways", pd.DataFrame(columns).rename_axis("Measure"), note)
+        frame = pd.DataFrame(columns).rename_axis("Measure")
+        return Table("The fit both ways", frame, note, name="both-ways")
 
 
 def _with_band(row: pd.Series) -> str:

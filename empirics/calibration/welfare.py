@@ -359,4 +359,5 @@ def gains_table(gains: pd.DataFrame, labels: Mapping[str, str]) -> Table:
         "points of the global solution, and that moves by no more with its floor for employment. "
         "The band is over fits to resampled moments, at order 4. It allows for no doubt about the "
         "model itself, or about what was assumed.",
+        name="welfare",
     )

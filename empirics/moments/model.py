@@ -319,11 +319,18 @@ class Moments(Result):
             f"Business-cycle moments: {self.scope}",
             f"Quarterly series as 100 times their logs, less {trend}.",
             [
-                Table("Business-cycle moments", overall.rename_axis("Moment"), f"{names}.", 2),
+                Table(
+                    "Business-cycle moments",
+                    overall.rename_axis("Moment"),
+                    f"{names}.",
+                    2,
+                    "moments",
+                ),
                 Table(
                     "Standard deviations by country",
                     countries.rename_axis(index="Country", columns=None),
                     digits=2,
+                    name="moments-by-country",
                 ),
             ],
             self.notes,

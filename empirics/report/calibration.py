@@ -310,4 +310,5 @@ def _scheme_table(study: EuropeanStudy) -> Table:
         for name, scheme in study.schemes.items()
     }
     note = "Benefits are in units of one worker's output. results.json has each scheme in full."
-    return Table("The best schemes", pd.DataFrame(columns).rename_axis("Measure"), note)
+    frame = pd.DataFrame(columns).rename_axis("Measure")
+    return Table("The best schemes", frame, note, name="schemes")

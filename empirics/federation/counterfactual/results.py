@@ -518,6 +518,7 @@ class Channels:
                 getattr(self, name).rename(columns=_HEADINGS),
                 f"{note} {self.solved[name]} {of_all}",
                 2,
+                name,
             )
             for name, title, note in parts
         ]
@@ -565,13 +566,20 @@ def answer_table(result: CounterfactualResult) -> Table:
     """Dispersion in the study year."""
     frame = result.dispersion.loc[result.window.year].rename(VARIABLE_NAMES).rename_axis(None)
     title = f"Standard deviation across regions in {result.window.year}, percent"
-    return _table(title, frame, f"Of growth since {result.window.base_year}. {_band_note(result)}")
+    return _table(
+        "spread", title, frame, f"Of growth since {result.window.base_year}. {_band_note(result)}"
+    )
 
 
 def by_year(result: CounterfactualResult) -> Table:
     """Employment's dispersion in each year."""
     frame = result.dispersion.xs("n", level="variable")
-    return _table("Standard deviation of employment by year, percent", frame, _band_note(result))
+    return _table(
+        "spread-by-year",
+        "Standard deviation of employment by year, percent",
+        frame,
+        _band_note(result),
+    )
 
 
 def gains_from_rule(result: CounterfactualResult) -> tuple[pd.DataFrame, str]:
@@ -591,6 +599,7 @@ def gains(result: CounterfactualResult) -> Table:
     """What each region's employment owes to the rule."""
     frame, meaning = gains_from_rule(result)
     return _table(
+        "gains",
         f"Employment by region in {result.window.year}, and its gain from the rule, percent",
         frame.sort_values("actual").rename(columns={"median": "Gain"}),
         f"Actual is growth since the base year relative to the union's. {meaning}: the median and "
@@ -602,6 +611,7 @@ def by_multiplier(result: CounterfactualResult) -> Table:
     """The band under other multipliers."""
     frame = result.by_multiplier.rename(index="{:g}".format)
     return _table(
+        "by-multiplier",
         "The answer under other multipliers",
         frame,
         f"{_unit(result)} Each row is estimated afresh.",
@@ -618,7 +628,7 @@ def peaks(result: CounterfactualResult) -> list[Table]:
     lower = (
         f" {len(found) - len(shown)} lower peaks are not shown." if len(shown) < len(found) else ""
     )
-    return [_table("Peaks of the likelihood", shown, note + lower)]
+    return [_table("peaks", "Peaks of the likelihood", shown, note + lower)]
 
 
 def ends(result: CounterfactualResult) -> list[Table]:
@@ -632,7 +642,7 @@ def ends(result: CounterfactualResult) -> list[Table]:
         "where no admissible economy nearby gives a further answer."
     )
     named = frame.rename({"low": "Lower", "high": "Upper"}).rename_axis("end")
-    return [_table("Ends of the range", named, note)]
+    return [_table("range", "Ends of the range", named, note)]
 
 
 def tests(result: CounterfactualResult) -> Table:
@@ -641,7 +651,11 @@ def tests(result: CounterfactualResult) -> Table:
     frame = result.tests.drop(columns="note").rename_axis("null hypothesis")
     lead = "The first two are likelihood ratios against the free VAR, with the rule held fixed."
     return _table(
-        "Tests of the model", frame, f"{lead if result.range else ''} {notes}".strip(), digits=3
+        "tests",
+        "Tests of the model",
+        frame,
+        f"{lead if result.range else ''} {notes}".strip(),
+        digits=3,
     )
 
 
@@ -660,7 +674,10 @@ def by_shock(result: CounterfactualResult) -> Table:
         "level uncertain."
     )
     return _table(
-        "Employment with only some shocks at work", frame.rename(columns=str.capitalize), note
+        "by-shock",
+        "Employment with only some shocks at work",
+        frame.rename(columns=str.capitalize),
+        note,
     )
 
 
@@ -669,6 +686,7 @@ def variance_shares(result: CounterfactualResult) -> Table:
     shares = result.shocks.variance_shares["mean"].unstack("shock")[list(SHOCKS)].swaplevel()
     frame = shares.loc[[(name, years) for name in VARIABLE_NAMES for years in (0, 3, 10)]]
     return _table(
+        "variance-shares",
         "Shares of forecast-error variance, percent",
         frame.rename(VARIABLE_NAMES, level=0)
         .rename(columns=str.capitalize)
@@ -686,7 +704,9 @@ def robustness(result: CounterfactualResult) -> list[Table]:
             f"{_unit(result)} Each row holds the rule at that estimate, so its band leaves out the "
             "rule's own uncertainty."
         )
-        found.append(_table("The answer under other estimates of the rule", result.by_rule, note))
+        found.append(
+            _table("by-rule", "The answer under other estimates of the rule", result.by_rule, note)
+        )
     if result.robustness is not None:
         frame = result.robustness.without_each
         moved = (frame["median"] - result.employment_sd["median"]).abs().nlargest(_MOST_MOVED)
@@ -696,7 +716,9 @@ def robustness(result: CounterfactualResult) -> list[Table]:
             f"median most. It stays between {frame['median'].min():.2f} and "
             f"{frame['median'].max():.2f}."
         )
-        found.append(_table("The answer without one region", frame.loc[moved.index], note))
+        found.append(
+            _table("without-each", "The answer without one region", frame.loc[moved.index], note)
+        )
         channels = result.robustness.channels
         if not result.setting.federal_budget:
             channels = replace(channels, rigidity=_turned(channels.rigidity))
@@ -712,10 +734,10 @@ def _band_note(result: CounterfactualResult) -> str:
     return f"The median and the 90% band are {result.setting.alternative}."
 
 
-def _table(title: str, frame: pd.DataFrame, note: str, digits: int = 2) -> Table:
-    labels = [name and name.capitalize() for name in frame.index.names]
+def _table(name: str, title: str, frame: pd.DataFrame, note: str, digits: int = 2) -> Table:
+    labels = [level and level.capitalize() for level in frame.index.names]
     readable = frame.rename(columns=_HEADINGS).rename_axis(index=labels, columns=None)
-    return Table(title, readable, note, digits)
+    return Table(title, readable, note, digits, name)
 
 
 # Sentences.
