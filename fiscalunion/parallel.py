@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import gc
+import multiprocessing
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky import ProcessPoolExecutor
 
-from fiscalunion.errors import InputError, check_count
-from fiscalunion.progress import track
+from fiscalunion.errors import FiscalUnionError, FiscalUnionWarning, InputError, check_count
+from fiscalunion.progress import hide_progress, track
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 MAX_JOBS = 1024
+_MOST_ON_STANDBY = 3  # Each holds our libraries in memory, and the tasks are few.
+
+# Each process on standby, with the future that is done once it is ready.
+_standby: ContextVar[tuple[tuple[Executor, Future[Any]], ...]] = ContextVar("standby", default=())
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -75,6 +88,94 @@ def alongside(task: Callable[[], Outcome], jobs: int | None) -> Iterator[Callabl
     else:
         with ThreadPoolExecutor(1) as thread:
             yield thread.submit(task).result
+
+
+@contextmanager
+def standby(prepare: Callable[[], object], jobs: int | None) -> Iterator[None]:
+    """Start processes for the spare cores, which run `prepare` and then help `shared_map`.
+
+    A process takes seconds to load our libraries, which is too long for a short step. These do so
+    while the caller is busy with earlier steps. On Linux they inherit what is loaded, unless
+    another thread is running, whose locks they would inherit too.
+    """
+    check_jobs(jobs)
+    may_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork") if may_fork else None
+    with ExitStack() as stack:
+        helpers = []
+        for _ in range(min((jobs or joblib.cpu_count()) - 1, _MOST_ON_STANDBY)):
+            with suppress(OSError, NotImplementedError):  # The caller then does all the work.
+                process = ProcessPoolExecutor(
+                    1, context=context, initializer=_settle, initargs=gc.get_threshold()
+                )
+                stack.callback(process.shutdown, kill_workers=True)
+                helpers.append((process, process.submit(_with_warnings, prepare)))
+        stack.callback(_standby.reset, _standby.set(tuple(helpers)))
+        yield
+
+
+def shared_map(
+    function: Callable[[Item], Outcome], items: Iterable[Item], description: str | None = None
+) -> list[Outcome]:
+    """Apply `function` to each item, here and in whichever processes of `standby` are ready.
+
+    The first task always runs here, and outcomes and warnings come in order. A task that fails
+    elsewhere is run again here, and so ends as it would with no help.
+    """
+    tasks = list(items)
+    waiting, done = deque(range(1, len(tasks))), [threading.Event() for _ in tasks]
+    answers: dict[int, tuple[Outcome, list[Warning]]] = {}
+
+    def help_from(process: Executor) -> None:
+        with suppress(IndexError):
+            while True:
+                number = waiting.pop()  # From the end, until the two meet.
+                with suppress(Exception):
+                    task = process.submit(_with_warnings, function, tasks[number])
+                    answers[number] = task.result()
+                done[number].set()
+
+    def outcome(number: int) -> Outcome:
+        try:
+            if number:
+                waiting.popleft()
+        except IndexError:
+            done[number].wait()
+        if number not in answers:
+            return function(tasks[number])
+        for warning in answers[number][1]:
+            warnings.warn(warning, stacklevel=3)
+        return answers[number][0]
+
+    for process, ready in _standby.get():
+        helper = threading.Thread(target=help_from, args=[process], daemon=True)
+        ready.add_done_callback(lambda _, start=helper.start: start())  # type: ignore[misc]
+    numbers = range(len(tasks))
+    try:
+        return list(map(outcome, track(numbers, description) if description else numbers))
+    finally:
+        waiting.clear()
+
+
+def outcome_or_error(task: Callable[[], Outcome]) -> Outcome | FiscalUnionError:
+    """Call a task, and return any error of ours, so that the tasks beside it may go on."""
+    try:
+        return task()
+    except FiscalUnionError as error:
+        return error
+
+
+def _settle(*thresholds: int) -> None:
+    gc.set_threshold(*thresholds)
+    hide_progress()
+    _standby.set(())
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C it is the caller that ends us.
+
+
+def _with_warnings(function: Callable[..., Outcome], *given: Any) -> tuple[Outcome, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FiscalUnionWarning)
+        return function(*given), [warning.message for warning in caught]
 
 
 def _on_cluster(

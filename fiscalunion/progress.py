@@ -35,6 +35,11 @@ def show_progress() -> Iterator[None]:
         _display.reset(token)
 
 
+def hide_progress() -> None:
+    """Draw no more bars in this process, which is another's worker."""
+    _display.set(None)
+
+
 class _Display:
     """Builds the bars on first use, which spares a quick command the import."""
 

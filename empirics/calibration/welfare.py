@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from empirics.calibration.fitting import LARGE_PRODUCTIVITY_SD
 from empirics.calibration.results import Calibration, FederationCalibration
 from empirics.calibration.validation import MIN_FITTED
 from fiscalunion.errors import NoSolutionError
+from fiscalunion.parallel import outcome_or_error, shared_map
 from fiscalunion.progress import step, track
 from fiscalunion.results import Result, Summary, Table, plain
 from fiscalunion.seeds import generator
@@ -54,6 +56,7 @@ LABELS = {
 
 RESAMPLES = 60
 
+_OTHERS = ("transition", "benefits", "wage")
 _RANKING_SLOPE = 10.0
 _LIMITS = (
     "Reinsurance pays on unemployment above its own past average. The rule pays on employment and "
@@ -87,21 +90,27 @@ def compare_policies(calibration: FederationCalibration, *, seed: int = 0) -> Po
         If the calibrated shocks are too large for that, or the rule leaves no stable solution.
     """
     require_believable(calibration)
-    parameters, others, failures = calibration.parameters, dict[str, SchemeGain](), {}
+    bare = calibration.parameters
+    # The first two share their autarky, and a helper starts from the last.
+    searches: dict[str, Callable[[], Any]] = {
+        "rule": partial(welfare_gain, calibration.with_rule, seed=seed),
+        "best": partial(optimize, bare, seed=seed),
+        "wage": lambda: best_round_slope(
+            with_benefits_following_wages(calibration), adjust="none", seed=seed
+        ),
+        "benefits": partial(best_round_slope, bare, adjust="benefits", seed=seed),
+        "transition": partial(optimize, bare, adjust="benefits", transition=True, seed=seed),
+    }
     with step("Measuring the welfare of transfers"):
-        rule = welfare_gain(calibration.with_rule, seed=seed)
-        best = optimize(parameters, seed=seed)
-        for name in track(("transition", "benefits", "wage"), "Searching for the best schemes"):
-            try:
-                if name == "transition":
-                    others[name] = best_scheme(calibration, name, seed)
-                elif name == "benefits":
-                    others[name] = best_round_slope(parameters, adjust=name, seed=seed)
-                else:
-                    variant = with_benefits_following_wages(calibration)
-                    others[name] = best_round_slope(variant, adjust="none", seed=seed)
-            except NoSolutionError as error:
-                failures[name] = str(error)
+        outcomes = shared_map(outcome_or_error, searches.values(), "Searching for the best schemes")
+        ended: dict[str, Any] = dict(zip(searches, outcomes, strict=True))
+        for name, outcome in ended.items():
+            optional = name in _OTHERS and isinstance(outcome, NoSolutionError)
+            if isinstance(outcome, Exception) and not optional:
+                raise outcome
+        rule, best = ended["rule"], ended["best"]
+        others = {name: ended[name] for name in _OTHERS if isinstance(ended[name], SchemeGain)}
+        failures = {name: str(ended[name]) for name in _OTHERS if name not in others}
         found = bands(calibration, {**others, "best": best, "rule": rule}, seed)
     rejected = bool(calibration.rejected_on)
     return PolicyComparison(rule, best, calibration.exact, others, found, failures, rejected)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from empirics.federation.stabilisation.model import MIN_YEARS, Stabilisation
 from empirics.federation.stabilisation.results import LONG_RUN_YEARS
 from empirics.federation.study_result import StudyResult
 from fiscalunion.errors import FiscalUnionError, InputError, NoSolutionError, warn
+from fiscalunion.parallel import outcome_or_error, shared_map
 from fiscalunion.progress import step
 from svar.stated_response import StatedResponse
 
@@ -124,7 +126,7 @@ def run_study(
     study.episode(
         {"multiplier_interval": multiplier_interval, "padding": padding}, draws, bootstrap
     )
-    study.structural_model()
+    study.after_the_episode()
     return study.result()
 
 
@@ -142,6 +144,7 @@ class _Study:
     omitted: dict[str, str] = field(default_factory=dict)
     long: StudyData | None = None
     short: StudyData | None = None
+    second_episode: Callable[[], Any] | None = None
 
     def long_run(self, response: dict[str, Any]) -> None:
         options, source = self.options, self.source.beside_an_episode()
@@ -225,17 +228,26 @@ class _Study:
                 self.options, new_rule=setting.new_rule, weighting=question["weighting"]
             )
         if has_column(data.panel, "property_income") and not assets_are_property_income(data.panel):
-            with self._optional("episode with property income for assets", FiscalUnionError):
-                other = Counterfactual(data.panel.drop(columns="assets"), self.options, **question)
-                self.parts["with_property_income"] = other.fit(
-                    draws=min(result.sampler.draws, _SECOND_EPISODE_DRAWS),
-                    bootstrap=0,
-                    multipliers=(),
-                    profile=False,
-                    **effort,
-                )
+            panel, options = data.panel.drop(columns="assets"), self.options
+            few = min(result.sampler.draws, _SECOND_EPISODE_DRAWS)
+            self.second_episode = lambda: Counterfactual(panel, options, **question).fit(
+                draws=few, bootstrap=0, multipliers=(), profile=False, **effort
+            )
 
-    def structural_model(self) -> None:
+    def after_the_episode(self) -> None:
+        """Calibrate the structural model, while a helper may try the second stand-in for assets."""
+        if self.second_episode is None:
+            return self._structural_model()
+        second = partial(outcome_or_error, self.second_episode)
+        tasks: list[Callable[[], Any]] = [self._structural_model, second]
+        _, other = shared_map(lambda task: task(), tasks)
+        with self._optional("episode with property income for assets", FiscalUnionError):
+            if isinstance(other, Exception):
+                raise other
+            self.parts["with_property_income"] = other
+        return None
+
+    def _structural_model(self) -> None:
         if (counterfactual := self.parts.get("counterfactual")) is None:
             self.omitted["structural model"] = (
                 "The study has no structural model, which is calibrated to the episode."

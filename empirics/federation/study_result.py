@@ -86,11 +86,12 @@ class StudyResult(Result):
             return ""
         sentences = ["These data are simulated, and describe no real union."]
         if self.counterfactual and (truth := self.true_employment_sd) is not None:
-            sd = self.counterfactual.employment_sd
+            sd, found = self.counterfactual.employment_sd, self.counterfactual.range
+            in_range = f", and {_inside(found.holds(truth))} the range" if found else ""
             sentences.append(
                 f"The true answer is {truth:.2f}% for the episode, against our median of "
-                f"{sd['median']:.2f}%: {_inside(sd['low'] <= truth <= sd['high'])} the band, and "
-                f"{_inside(self.counterfactual.range.holds(truth))} the range."
+                f"{sd['median']:.2f}%: {_inside(sd['low'] <= truth <= sd['high'])} the band"
+                f"{in_range}."
             )
         if self.stabilisation and (truth := self.true_ratio) is not None:
             ratio = self.stabilisation.ratio.loc["employment", "ols"]

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fiscalunion import __version__
+from fiscalunion.parallel import shared_map
 from fiscalunion.results import Summary, Table
 
 # Told apart in grey scale and with the common kinds of colour blindness.
@@ -82,6 +83,13 @@ def fix_layout(figure: Figure) -> None:
     """Give the axes their final places, so that no later drawing works them out again."""
     if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
         FigureCanvasAgg(figure)
+        for axes in figure.axes:
+            # Measuring a spine, or placing an empty label, makes matplotlib work out every tick.
+            for spine in axes.spines.values():
+                spine.set_in_layout(False)
+            for axis in (axes.xaxis, axes.yaxis):
+                if not axis.get_label_text():
+                    axis.set_label_coords(0.5, 0.5)
         engine.execute(figure)
         figure.set_layout_engine("none")
 
@@ -120,7 +128,8 @@ class Chart:
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     def _repr_html_(self) -> str:
-        return str(_templates().get_template("blocks.html").module.chart(self))  # type: ignore[attr-defined]
+        blocks: Any = _templates().get_template("blocks.html").module
+        return str(blocks.chart(self, *_images(self)))
 
 
 @dataclass(frozen=True)
@@ -188,7 +197,11 @@ class Page:
 
     def to_html(self) -> str:
         """Render the page. All text is escaped, and nothing is loaded from elsewhere."""
-        return _templates().get_template("page.html").render(page=self, version=__version__)
+        blocks = (block for section in self.sections for block in section.blocks)
+        charts = [block for block in blocks if isinstance(block, Chart)]
+        images = dict(zip(charts, shared_map(_images, charts, "Drawing charts"), strict=True))
+        template = _templates().get_template("page.html")
+        return template.render(page=self, images=images, version=__version__)
 
 
 def summary_blocks(summary: Summary) -> list[Block]:
@@ -196,6 +209,10 @@ def summary_blocks(summary: Summary) -> list[Block]:
     lead: list[Block] = [summary.lead] if summary.lead else []
     notes: list[Block] = [Bullets(summary.notes)] if summary.notes else []
     return [*lead, *summary.tables, *notes]
+
+
+def _images(chart: Chart) -> tuple[str, str]:
+    return chart.data_uri(), chart.data_uri(narrow=True)
 
 
 def _templates() -> jinja2.Environment:

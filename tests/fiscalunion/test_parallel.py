@@ -1,11 +1,15 @@
 import io
+import os
 import sys
 import threading
+import time
+from functools import partial
 
 import pytest
 
-from fiscalunion import InputError, show_progress
-from fiscalunion.parallel import alongside, parallel_map
+from fiscalunion import FiscalUnionWarning, InputError, show_progress
+from fiscalunion.errors import warn
+from fiscalunion.parallel import alongside, parallel_map, shared_map, standby
 from fiscalunion.progress import step, track
 from fiscalunion.seeds import child_seed, generator
 
@@ -56,3 +60,44 @@ def test_a_task_runs_alongside_only_with_a_second_worker(jobs, same_thread):
         assert (outcome() == threading.get_ident()) == same_thread
     with pytest.raises(ZeroDivisionError), alongside(lambda: 1 / 0, jobs) as outcome:
         outcome()
+
+
+def where_it_ran(number, caller, folder):
+    """The first task holds the caller back until a helper has taken the last."""
+    here = os.getpid() == caller
+    if number == 3:
+        (folder / "taken").touch()
+    for _ in range(600 * (number == 0)):
+        if (folder / "taken").exists():
+            break
+        time.sleep(0.1)
+    warn(f"Task {number}")
+    return number, here
+
+
+class TestStandby:
+    def test_a_helper_takes_tasks_and_hands_back_their_warnings(self, tmp_path):
+        task = partial(where_it_ran, caller=os.getpid(), folder=tmp_path)
+        with standby(int, 2), pytest.warns(FiscalUnionWarning) as caught:
+            outcomes = shared_map(task, range(4))
+        assert [number for number, _ in outcomes] == [0, 1, 2, 3]
+        assert (outcomes[0][1], outcomes[3][1]) == (True, False)
+        assert [str(warning.message) for warning in caught] == [f"Task {k}" for k in range(4)]
+
+    def test_a_helper_that_dies_loses_no_task(self, tmp_path):
+        caller = os.getpid()
+
+        def task(number):
+            if os.getpid() != caller:
+                (tmp_path / "taken").touch()
+                os._exit(1)
+            return where_it_ran(number, caller, tmp_path)
+
+        with standby(int, 2), pytest.warns(FiscalUnionWarning):
+            assert shared_map(task, range(4)) == [(number, True) for number in range(4)]
+
+    def test_nobody_waits_for_a_helper_that_is_not_ready(self):
+        with standby(partial(time.sleep, 3600), 2):
+            assert shared_map(abs, [-1, -2, -3]) == [1, 2, 3]
+            with pytest.raises(ZeroDivisionError):
+                shared_map(lambda number: 1 / number, [1, 0, 2])

@@ -39,17 +39,27 @@ def run(
     """
     from empirics.federation.study import run_study
     from empirics.report.study import study_report
+    from fiscalunion.parallel import standby
 
-    result = run_study(
-        options=study.options(),
-        **source.keywords(),
-        **vars(response),
-        **vars(question),
-        **vars(cycles),
-        weighting=weighting,
-        seed=seed,
-        jobs=jobs,
-    )
-    page = save_report(study_report(result), out)
+    with standby(_prepare_helper, jobs):
+        result = run_study(
+            options=study.options(),
+            **source.keywords(),
+            **vars(response),
+            **vars(question),
+            **vars(cycles),
+            weighting=weighting,
+            seed=seed,
+            jobs=jobs,
+        )
+        page = save_report(study_report(result), out)
     print_result(result, as_json)
     tell(f"\nOpen the report: {page}")
+
+
+def _prepare_helper() -> None:
+    """Load what the study's last steps need. In a first run this also compiles it for the study."""
+    import empirics.report.study  # noqa: F401
+    from structural.reinsurance import Parameters, welfare_gain
+
+    welfare_gain(Parameters(sigma=0.001, phi1=0.1, indexed=False))

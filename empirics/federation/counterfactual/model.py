@@ -1,7 +1,7 @@
 """The semi-structural counterfactual of a regional panel (Beraja 2016).
 
 `Counterfactual` checks the panel, and states the question as a `svar.restricted` problem. Its `fit`
-takes the posterior and the profile likelihood from `svar.restricted.inference`, and has `outcomes`
+takes the posterior and the profile likelihood from there, and has `outcomes`
 and `sensitivity` label what they imply.
 """
 

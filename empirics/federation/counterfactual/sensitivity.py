@@ -7,6 +7,7 @@ labour equation, so each posterior draw goes through the general mapping.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
@@ -19,8 +20,7 @@ from empirics.federation.options import as_rule
 from empirics.federation.panel.growth import RegionalGrowth
 from fiscalunion.errors import NoSolutionError, warn
 from fiscalunion.numerics import Array
-from fiscalunion.parallel import parallel_map
-from fiscalunion.progress import track
+from fiscalunion.parallel import parallel_map, shared_map
 from fiscalunion.seeds import child_seed
 from svar.dynamics import dispersion, switch_economy
 from svar.mapping.fiscal_union import change_distorting_rule, remove_rigidities
@@ -36,6 +36,7 @@ ECONOMIES = ("rigid, rule", "rigid, new rule", "flexible, rule", "flexible, new 
 _EFFECTS = ("total effect of the rule", "rigidity channel")
 
 _CHANNEL_DRAWS, _FEWEST_SOLVED = 200, 10
+_BATCH = 20
 _SHARE_OF_DRAWS = 0.06
 
 
@@ -129,15 +130,22 @@ def other_channels(problem: Problem, draws: Draws, growth: RegionalGrowth) -> Ch
     """Map some of the draws to economies without rigidities, and with distortionary taxes."""
     draws = affordable(problem, draws, _CHANNEL_DRAWS)
     lump_sum = problem.paths_under_new_rule(draws, problem.paths)[:, :, problem.year, 0]
+
+    def changed(draw: Draws) -> list[Array | None]:
+        """Without rigidities under each of the two rules, and with distortionary taxes."""
+        return [
+            _employment(problem, draw, remove_rigidities, draw.rule),
+            _employment(problem, draw, remove_rigidities, problem.new_rule),
+            _employment(problem, draw, change_distorting_rule, problem.new_rule),
+        ]
+
+    each = [draws[i] for i in range(len(draws))]
+    batches = [each[start : start + _BATCH] for start in range(0, len(each), _BATCH)]
+    done = shared_map(lambda some: [*map(changed, some)], batches, "Changing the labour market")
     flexible, distorted = [], []
-    for i in track(range(len(draws)), "Changing the labour market"):
-        old, new = (
-            _employment(problem, draws[i], remove_rigidities, rule)
-            for rule in (draws.rule[i], problem.new_rule)
-        )
+    for i, (old, new, n) in enumerate(itertools.chain(*done)):
         if old is not None and new is not None:
             flexible.append([problem.paths[:, problem.year, 0], lump_sum[i], old, new])
-        n = _employment(problem, draws[i], change_distorting_rule, problem.new_rule)
         if n is not None:
             distorted.append([lump_sum[i], n])
 

@@ -53,7 +53,8 @@ class InstrumentEffects:
         g, V = self.coefficients(combination), self.covariance(combination, combination)
         V = V + np.finfo(float).tiny * np.eye(V.shape[-1])
         with np.errstate(over="ignore"):
-            return np.asarray((g.mT @ np.linalg.solve(V, g))[..., 0, 0] / V.shape[-1])
+            solved = g / V if V.shape[-1] == 1 else np.linalg.solve(V, g)
+            return np.asarray((g * solved).sum(axis=(-2, -1)) / V.shape[-1])
 
     def effective_f(self, combination: Array) -> float:
         """Return the F of Montiel Olea and Pflueger (2013), which puts V's trace in its place."""
