@@ -21,7 +21,7 @@ from empirics.federation.options import RuleLike, StudyOptions, as_rule
 from empirics.federation.panel.assets import assets_are_property_income
 from empirics.federation.panel.format import has_column, has_federal_budget, held_years, source_of
 from empirics.federation.panel.growth import Weighting
-from empirics.federation.panel.simulated import SimulatedLongUnion, SimulatedUnion
+from empirics.federation.panel.simulated import SimulatedLongUnion, SimulatedUnion, simulate_union
 from empirics.federation.panel.us import UsPanel
 from empirics.federation.rule.model import TransferRule
 from empirics.federation.sources import DataSource, Source, StudyData, panel_lookup, refuse_options
@@ -31,6 +31,9 @@ from empirics.federation.study_result import StudyResult
 from fiscalunion.errors import FiscalUnionError, InputError, NoSolutionError, warn
 from fiscalunion.parallel import outcome_or_error, shared_map
 from fiscalunion.progress import step
+from structural.reinsurance import Parameters, welfare_gain
+from svar.restricted.profile import search_starts
+from svar.restricted.search import Search
 from svar.stated_response import StatedResponse
 
 # The second stand-in is a check on the first, and needs a band to two digits only.
@@ -128,6 +131,18 @@ def run_study(
     )
     study.after_the_episode()
     return study.result()
+
+
+def prepare_helper() -> None:
+    """Try the study's later steps on toy inputs, in the order in which it will need them.
+
+    In a first run this compiles their loops into the cache, while the study compiles the sampler.
+    """
+    problem = Counterfactual(simulate_union().panel, rule=(-1.6, -0.9, 0.0)).problem
+    starts = search_starts(problem)[:1]
+    Search(problem).run(starts)
+    problem.outputs_at(starts)
+    welfare_gain(Parameters(sigma=0.001, phi1=0.1, indexed=False))
 
 
 @dataclass

@@ -41,7 +41,7 @@ def run(
     from empirics.report.study import study_report
     from fiscalunion.parallel import standby
 
-    with standby(_prepare_helper, jobs):
+    with standby(_prepare, jobs):
         result = run_study(
             options=study.options(),
             **source.keywords(),
@@ -57,9 +57,9 @@ def run(
     tell(f"\nOpen the report: {page}")
 
 
-def _prepare_helper() -> None:
-    """Load what the study's last steps need. In a first run this also compiles it for the study."""
+def _prepare() -> None:
+    """Load the report's code, which a helper that was not forked lacks, and then the study's."""
     import empirics.report.study  # noqa: F401
-    from structural.reinsurance import Parameters, welfare_gain
+    from empirics.federation.study import prepare_helper
 
-    welfare_gain(Parameters(sigma=0.001, phi1=0.1, indexed=False))
+    prepare_helper()
