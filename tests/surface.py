@@ -169,12 +169,8 @@ def flags(command, name):
 
 
 def surface(record):
-    """Return today's lines, with received classes under the names that `record` gives them."""
-    commands = flags(typer.main.get_command(build_app()), "fiscalunion")
-    keys = {
-        f"fiscalunion {command} keys": paths for command, paths in pins.keys_by_command().items()
-    }
-    return python_surface(record) | commands | keys
+    """Return today's lines but the keys, with received classes named as in `record`."""
+    return python_surface(record) | flags(typer.main.get_command(build_app()), "fiscalunion")
 
 
 def broken_promises(record, today):
@@ -210,7 +206,7 @@ def api_page(package):
 
 if __name__ == "__main__":
     record = read_record()
-    record = extended(record, surface(record))
+    record = extended(record, surface(record) | pins.keys_by_command())
     lines = [f"  {json.dumps(name)}: {json.dumps(parts)}" for name, parts in record.items()]
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
     for package in PACKAGES:

@@ -33,6 +33,7 @@ def test_the_examples_of_a_page_run(page):
     assert len(namespace) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs(path):
     notebook = nbformat.read(path, as_version=4)

@@ -22,9 +22,9 @@ from empirics.federation.panel.format import (
 )
 from empirics.firms.files import LEVELS, complete_rows
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some
-from fiscalunion.results import Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain
 from fiscalunion.seeds import generator
-from structural.firms.results import CautiousResult
+from structural.firms.results import warned
 
 OUTCOMES = {"size": "Plants' size", "startups": "The startup rate"}
 SHARES = ["share_e", "share_s"]
@@ -33,7 +33,7 @@ _FEWEST_REGIONS, _FEWEST_YEARS = 5, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DynamismRegressionResult(CautiousResult):
+class DynamismRegressionResult(Result):
     """Elasticities of plants' size and the startup rate to the workforce's shares.
 
     Attributes
@@ -186,7 +186,7 @@ class DynamismRegression:
         estimates = pd.concat({name: fit[0] for name, fit in fits.items()}, names=["estimator"])
         samples = pd.DataFrame([fit[1] for fit in fits.values()], pd.Index(fits, name="estimator"))
         samples.insert(3, "left_out", self._given - samples["rows"])
-        return DynamismRegressionResult(estimates, samples, self._simulated).warned()
+        return warned(DynamismRegressionResult(estimates, samples, self._simulated))
 
 
 def _fit(

@@ -12,8 +12,8 @@ import pandas as pd
 from empirics.federation.panel.format import FEW_REGIONS, is_simulated, source_of
 from empirics.firms.files import complete_rows
 from fiscalunion.errors import InputError, NoSolutionError, list_some, unknown_name
-from fiscalunion.results import Summary, Table, plain
-from structural.firms.results import CautiousResult
+from fiscalunion.results import Result, Summary, Table, plain
+from structural.firms.results import warned
 
 TERMS = {
     "size": "Size",
@@ -24,7 +24,7 @@ TERMS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MarkupResult(CautiousResult):
+class MarkupResult(Result):
     """Elasticities of the markup to a firm's size and age.
 
     Attributes
@@ -158,11 +158,12 @@ class MarkupRegression:
             )
         low, high = fit.confint(alpha=0.05).T.to_numpy()
         table = pd.DataFrame({"coef": fit.coef(), "se": fit.se(), "low": low, "high": high})
-        return MarkupResult(
+        result = MarkupResult(
             table.loc[list(TERMS)].rename_axis("term"),
             (*controls, *effects),
             len(rows),
             self._given - len(rows),
             clusters,
             self._simulated,
-        ).warned()
+        )
+        return warned(result)

@@ -12,10 +12,10 @@ import pandas as pd
 
 from fiscalunion.errors import FiscalUnionError, InputError, list_some, unknown_name
 from fiscalunion.parallel import check_jobs, parallel_map
-from fiscalunion.results import Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain
 from structural.firms.parameters import PRESETS, DynamismParameters
 from structural.firms.plants import Equilibrium, solve_baseline, solve_experiment
-from structural.firms.results import CautiousResult, labelled, long_frame
+from structural.firms.results import labelled, long_frame, warned
 
 HOLDS = {
     "technology": "technology is held, and wages adjust",
@@ -62,7 +62,7 @@ _CHECKS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DynamismResult(CautiousResult):
+class DynamismResult(Result):
     """The long-run equilibrium of plants, before and after a change.
 
     Attributes
@@ -210,13 +210,12 @@ def solve_dynamism(
         solved["experiment"] = solve_experiment(solved["baseline"], changed, hold, entry)
     by_age = pd.concat({name: each.by_age for name, each in solved.items()}, names=["economy"])
     after = solved["experiment"].outputs if changes else None
-    return DynamismResult(
-        solved["baseline"].outputs, after, by_age, p, changes, hold, entry
-    ).warned()
+    result = DynamismResult(solved["baseline"].outputs, after, by_age, p, changes, hold, entry)
+    return warned(result)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DynamismProjection(CautiousResult):
+class DynamismProjection(Result):
     """Each region's long run, were it a closed economy with the baseline's technology.
 
     Attributes
@@ -337,7 +336,7 @@ def project_dynamism(
 
     effects = pd.DataFrame({"total": difference(full), "growth": difference(grown)})
     effects["composition"] = effects["total"] - effects["growth"]
-    return DynamismProjection(base.outputs, full, effects, p, hold, entry).warned()
+    return warned(DynamismProjection(base.outputs, full, effects, p, hold, entry))
 
 
 def _project(

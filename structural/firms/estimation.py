@@ -14,10 +14,10 @@ from fiscalunion.errors import InputError, NoSolutionError, check_between, list_
 from fiscalunion.minimum_distance import Free, minimum_distance
 from fiscalunion.numerics import Array
 from fiscalunion.progress import step
-from fiscalunion.results import Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain
 from structural.firms import growth_path, plants
 from structural.firms.parameters import DynamismParameters, GrowthParameters
-from structural.firms.results import CautiousResult
+from structural.firms.results import warned
 
 Parameters = TypeVar("Parameters", DynamismParameters, GrowthParameters)
 
@@ -44,7 +44,7 @@ _LARGE_MISS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FirmEstimate(CautiousResult, Generic[Parameters]):
+class FirmEstimate(Result, Generic[Parameters]):
     """Parameters fitted to moments, with each miss. The moments come without standard errors.
 
     Attributes
@@ -268,4 +268,4 @@ def _estimate(
     rows = {name: (before[name], new) for name, new in after.items() if new != before[name]}
     fitted = pd.DataFrame(rows.values(), list(rows), ["start", "estimate"], dtype=float)
     fitted = fitted.rename_axis("parameter")
-    return FirmEstimate(found, fitted, moments, converged, undetermined).warned()
+    return warned(FirmEstimate(found, fitted, moments, converged, undetermined))

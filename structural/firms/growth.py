@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 from fiscalunion.errors import NoSolutionError, check_count, list_some
 from fiscalunion.parallel import check_jobs, parallel_map
 from fiscalunion.progress import step
-from fiscalunion.results import Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain
 from fiscalunion.seeds import generator
 from structural.firms.estimation import FirmEstimate
 from structural.firms.growth_path import (
@@ -25,7 +25,7 @@ from structural.firms.growth_path import (
     solve_baseline,
 )
 from structural.firms.parameters import GrowthParameters
-from structural.firms.results import CautiousResult, labelled, long_frame
+from structural.firms.results import labelled, long_frame, warned
 
 ECONOMIES = {
     "baseline": "Baseline",
@@ -68,7 +68,7 @@ _SENSITIVITY = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrowthResult(CautiousResult):
+class GrowthResult(Result):
     """Balanced growth with customer bases, and with the bases frozen.
 
     Attributes
@@ -240,7 +240,7 @@ def solve_growth(
     base, fixed, free = (
         pd.Series({**each, "entry_cost": economies[0].entry_value}) for each in outputs
     )
-    return GrowthResult(
+    result = GrowthResult(
         base,
         fixed,
         free,
@@ -252,7 +252,8 @@ def solve_growth(
         tuple(other_wages),
         p,
         fit,
-    ).warned()
+    )
+    return warned(result)
 
 
 def _three_economies(p: GrowthParameters) -> tuple[list[Economy], list[float]]:

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Self
+from typing import TypeVar
 
 import pandas as pd
 
 from fiscalunion.errors import warn
 from fiscalunion.results import Result
 
+Found = TypeVar("Found", bound=Result)
 
-class CautiousResult(Result):
-    """A result whose cautions are also issued as warnings, once it is complete."""
 
-    def warned(self) -> Self:
-        """Issue each caution as a warning, and return the result."""
-        for caution in self.cautions:
-            warn(caution)
-        return self
+def warned(result: Found) -> Found:
+    """Issue each of a result's cautions as a warning, and return the result."""
+    for caution in result.cautions:
+        warn(caution)
+    return result
 
 
 def labelled(frame: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:

@@ -238,4 +238,4 @@ class TestWholeStudy:
             found = paths[paths["year"] == year].pivot(index="region", columns="variable")
             assert_allclose(found["actual"][["n", "w", "b"]], 100 * EQUAL.state(year), atol=1e-9)
         page = (run[1] / "report.html").read_text("utf-8")
-        assert f"{EQUAL.actual_moments()['n_sd']:.1f}%" in page
+        assert f"{EQUAL.actual_moments()['n_sd']:.2f}%" in page

@@ -9,9 +9,11 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from empirics import simulate_spells
+from empirics import simulate_long_union, simulate_spells
 from empirics.cli import main
+from empirics.firms import simulate_dynamism_panel
 from tests.data_loaders.microdata import histories, people
+from tests.empirics.federation.panel import europe_folder
 from tests.empirics.federation.panel.us_folder import write_us_folder
 from tests.empirics.federation.sharing.simulated import sharing_panel
 from tests.empirics.moments import eurostat_files
@@ -21,6 +23,7 @@ STORED = Path(__file__).with_name("stored")
 DRAWS = "--draws 1000 --jobs 1"
 LIFE = "lifecycle --params life-cycle.toml --assets 20 --experience 3 --knots 2 --jobs 1"
 AGENTS = "--households 100 --jobs 1 --out out --json"
+PLANTS = "--params dynamism.toml --json"
 
 # No name is part of another, so that `-k NAME` runs one case.
 CASES = {
@@ -64,11 +67,29 @@ CASES = {
     ),
     "agents_panel": "agents panel --countries 3 --households 100 --warm-up 20 --years 6",
     "agents_bridge": (f"agents bridge --countries 20 --warm-up 40 --runs 1 --draws 1000 {AGENTS}"),
+    "agents_parent": f"agents --preset parent --countries 2 --periods 40 --runs 2 {AGENTS}",
+    "panel_europe": "panel --data europe --union DE --json",
+    "stabilisation_own": "stabilisation long.csv --out out --json",
+    "stabilisation_borrowed": (
+        "stabilisation --data europe --union euro-area --rule-from stabilisation.json --json"
+    ),
+    "stabilisation_compared": "stabilisation --data europe --union DE,euro-area --json",
+    "dynamism_solve": f"dynamism solve --change growth=0 --out out {PLANTS}",
+    "dynamism_project": f"dynamism project workforces.csv --jobs 1 {PLANTS}",
+    "dynamism_estimate": f"dynamism estimate --fit cost_mean --target exit_rate=9 {PLANTS}",
+    "dynamism_regress": "dynamism regress plants.csv --json",
+    "growth_given": "growth --params growth.toml --no-sensitivity --jobs 1 --out out --json",
+    "growth_markups": "growth markups --params growth.toml --json",
 }
 
 
 def _write_eurostat(path):
     eurostat_files.write_folder(path, eurostat_files.tables(eurostat_files.simulated_levels()))
+
+
+def _write_europe(path):
+    areas = europe_folder.simulated_areas([*europe_folder.GERMANY, *europe_folder.EURO_11])
+    europe_folder.write_europe_folder(path, areas)
 
 
 def _write_states(path):
@@ -95,6 +116,12 @@ WRITERS = {
     "acs2019.csv": _write_acs,
     "sipp.csv": _write_sipp,
     "spells.csv": lambda path: simulate_spells(1500, seed=0).to_csv(path, index=False),
+    "europe": _write_europe,
+    "long.csv": lambda path: simulate_long_union(25, 20).panel.to_csv(path, index=False),
+    "plants.csv": lambda path: simulate_dynamism_panel(20, 8).to_csv(path, index=False),
+    "workforces.csv": lambda path: path.write_text(
+        "region,growth,share_e,share_s\nNorth,-0.005,0.3,0.15\nSouth,0.01,0.35,0.15\n"
+    ),
     "ages.csv": lambda path: path.write_text(
         "ages,elasticity,elasticity_se,consumption_loss,consumption_loss_se\n"
         "20-40,0.25,0.1,0.2,0.03\n41-60,0.9,0.2,0.08,0.02\n"

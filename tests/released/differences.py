@@ -14,11 +14,7 @@ _FEDERATION = (
 CORRECTED: dict[str, str] = {
     **{
         f"{case}.{part}": _FEDERATION
-        for case in (
-            "calibrate_panel:printed",
-            "run_panel:printed.structural",
-            "run_demo:printed.structural",
-        )
+        for case in ("calibrate_panel:printed", "run_panel:printed.structural")
         for part in (
             "parameters.*",
             "targets.*",
@@ -30,8 +26,7 @@ CORRECTED: dict[str, str] = {
             "draws.*",
         )
     },
-    "run_demo:printed.policy.*": "It was the welfare of the wrong fit.",
-    "run_demo:printed.cross_check.*": "It was a check on the wrong fit.",
+    "run_demo:*": "The simulated union was too small to show anything, and is now a larger one.",
     "run_panel:printed.policy": "The wrong fit's shocks were too large to measure welfare.",
     "run_panel:printed.omitted.comparison of schemes": "The comparison is no longer left out.",
     **{
@@ -45,8 +40,6 @@ CORRECTED: dict[str, str] = {
         for part in ("parameters.*", "targets.*_sd.*", "validation.*.model", "elasticity_effect.*")
     },
     "agents_bridge:*.range_high": _SHORT_RANGE,
-    "run_demo:*.range[1]": _SHORT_RANGE,
-    "run_demo:*.range.intervals[0][1]": _SHORT_RANGE,
     "run_panel:*.range[1]": _SHORT_RANGE,
     "run_panel:*.range.intervals[0][1]": _SHORT_RANGE,
     "run_panel:*.range.bounded": _SHORT_RANGE,

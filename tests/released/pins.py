@@ -95,17 +95,16 @@ def recorded(case):
 
 
 def keys_by_command():
-    """Return the keys that each command's cases hold, less what `run` repeats from others."""
+    """Return today's keys of each command, less what `run` repeats from others."""
     found = {}
     for case, line in CASES.items():
         command = " ".join(itertools.takewhile(str.isalpha, line.split()))
-        printed = recorded(case)["output"]["printed"]
+        printed = condensed(case)["printed"]
         paths = printed["header"].values() if "header" in printed else keys(printed)
-        repeats = (
-            ("rule.", "counterfactual.", "structural.", "moments.") if command == "run" else ()
-        )
+        parts = ("stabilisation", "rule", "counterfactual", "with_property_income", "structural")
+        repeats = tuple(f"{part}." for part in (*parts, "moments") if command == "run")
         found.setdefault(command, set()).update(key for key in paths if not key.startswith(repeats))
-    return {command: sorted(paths) for command, paths in found.items()}
+    return {f"fiscalunion {command} keys": sorted(paths) for command, paths in found.items()}
 
 
 if __name__ == "__main__":

@@ -6,7 +6,13 @@ import pytest
 
 from tests.released.cases import CASES, output
 from tests.released.differences import CORRECTED, LOOSE, ROUNDING
-from tests.released.pins import TEXT, condensed, flatten, keys, recorded
+from tests.released.pins import TEXT, condensed, flatten, keys, keys_by_command, recorded
+from tests.surface import broken_promises, read_record
+
+EACH = {
+    case: pytest.param(case, marks=[pytest.mark.slow] if case.startswith("run_") else [])
+    for case in CASES
+}
 
 
 def covers(pattern, name):
@@ -36,17 +42,23 @@ def moved_values(case, released, today):
     return moved
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", EACH.values())
 def test_keys(case):
     assert keys(recorded(case)["output"]) - keys(condensed(case)) == set()
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if "--out" in CASES[case]])
+@pytest.mark.slow
+def test_keys_that_were_added_since_a_case_was_pinned():
+    record = {line: parts for line, parts in read_record().items() if line.endswith(" keys")}
+    assert broken_promises(record, keys_by_command()) == {}
+
+
+@pytest.mark.parametrize("case", [EACH[case] for case in CASES if "--out" in CASES[case]])
 def test_files(case):
     assert set(recorded(case)["wrote"]) - set(output(case)["wrote"]) == set()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", EACH.values())
 def test_values(case):
     moved = moved_values(case, recorded(case)["output"], condensed(case))
     lines = [f"{case}:{path} was {was!r}, and is {now!r}" for path, (was, now) in moved.items()]

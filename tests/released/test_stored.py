@@ -1,4 +1,7 @@
-"""Files that the first release wrote open whole. tests/empirics/agents holds a kept run."""
+"""Files that a release wrote open whole.
+
+The cases read stabilisation.json and the firm models' files; tests/empirics/agents has a kept run.
+"""
 
 import json
 import shutil

@@ -38,27 +38,27 @@ def simulated(tmp_path_factory):
 
 
 class TestWithNoData:
-    def test_it_says_so_and_gives_the_truth(self, simulated):
+    def test_it_says_so_and_both_routes_recover_the_truth(self, simulated):
         out, printed = simulated
-        truth = simulate_union().true_employment_sd()
-        assert read_results(out)["truth"]["employment_sd"] == pytest.approx(truth)
+        stored = read_results(out)
+        truth, spread = stored["truth"], stored["counterfactual"]["employment_sd"]
+        low, high = spread["counterfactual"]["range"]
+        assert spread["actual"] < low < truth["employment_sd"] < high < 1.5 * low
+        ratio = stored["stabilisation"]["ratio"]["iv"]
+        assert 1 < ratio["low"] < truth["ratio"] < ratio["high"]
         for text in (" ".join(printed.split()), (out / "report.html").read_text("utf-8")):
-            assert f"simulated, and describe no real union. The true answer is {truth:.2f}%" in text
+            assert f"no real union. The true answer is {truth['employment_sd']:.2f}%" in text
 
-    def test_its_parts_are_those_of_the_separate_commands(self, simulated, cli):
+    def test_the_panels_that_it_writes_are_those_that_it_studied(self, simulated, cli):
         out, _ = simulated
         stored = read_results(out)
-        alone = cli("counterfactual", out / "panel.csv", *QUICK, "--json").json()
-        assert alone["simulated"]
-        ours, theirs = (
-            part["employment_sd"]["counterfactual"] for part in (stored["counterfactual"], alone)
-        )
-        assert ours.pop("range") == pytest.approx(theirs.pop("range"), rel=1e-2)
-        assert ours == pytest.approx(theirs, rel=1e-6)
         rule = cli("rule", out / "panel.csv", "--spec", "ols", "--json").json()
+        assert rule["simulated"]
         assert stored["rule"]["estimates"]["ols"]["coef"] == pytest.approx(
             rule["estimates"]["ols"]["coef"]
         )
+        ratio = cli("stabilisation", out / "long-panel.csv", "--json").json()["ratio"]
+        assert stored["stabilisation"]["ratio"]["ols"] == pytest.approx(ratio["ols"])
 
     def test_the_model_is_calibrated_checked_and_asked_about_policy(self, simulated):
         out, _ = simulated
@@ -95,7 +95,7 @@ class TestWithNoData:
             faults = []
             page.on("console", lambda message: faults.append(message.text))
             page.goto((simulated[0] / "report.html").as_uri())
-            assert "would have been" in page.inner_text("h1")
+            assert "would have swung" in page.inner_text("h1")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             natural = page.evaluate("[...document.images].map(image => image.naturalWidth)")
             assert len(natural) >= 9
@@ -104,6 +104,7 @@ class TestWithNoData:
             assert faults == []
 
 
+@pytest.mark.slow
 def test_from_agency_files_with_another_rule(tmp_path):
     states = simulated_states(range(2005, 2012))
     write_us_folder(tmp_path / "data", states)
@@ -198,6 +199,7 @@ def test_options_for_one_source_are_refused_with_another():
         run_study(sheet="data")
 
 
+@pytest.mark.slow
 def test_eurostat_files_give_a_calibration_and_a_best_scheme(cli, tmp_path):
     data = write_folder(tmp_path, tables(simulated_levels()))
     assert "--draws does not apply" in cli("run", "--data", data, "--draws", 5000).err

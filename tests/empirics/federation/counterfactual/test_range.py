@@ -117,10 +117,11 @@ def test_an_admissible_economy_attains_each_end(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["16 x 25", "60 x 12"])
-def test_scipy_finds_the_same_ends(name):
+def test_scipy_finds_nothing_beyond_the_ends(name):
     problem = adjust(MODELS[name]().problem)
     found = likelihood_range(problem, jobs=1)
-    starts = sample(problem, draws=1000, seed=3, jobs=1).points[:25]
+    # Only about one draw in thirty leads SLSQP to the far end, so it starts at the ends too.
+    starts = [*sample(problem, draws=1000, seed=3, jobs=1).points[:25], *found.end_points]
     floor, width = found.peaks.log_likelihood[0] - CUTOFF, np.ptp(found.ends)
     for direction, end in zip((-1, 1), found.ends, strict=True):
         short = direction * (end - furthest_by_scipy(problem, floor, direction, starts))
