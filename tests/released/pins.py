@@ -32,6 +32,8 @@ def condensed(case):
             key: "as-printed" if value in (printed, printed.get(key, printed)) else _condense(value)
             for key, value in found["results"].items()
         } | {"version": TEXT, "files": TEXT}
+        if "written" in parts["results"]:  # A file's hash follows the last digit of each figure.
+            parts["results"]["written"] = TEXT
     return json.loads(json.dumps(parts))
 
 
