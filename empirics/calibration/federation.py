@@ -625,7 +625,7 @@ def _notes(fit: _GrowthFit, options: CalibrationOptions) -> tuple[str, ...]:
         link = (
             "We assume the US's link between unemployment and employment: the measured rate of "
             f"employment moves {US_EMPLOYMENT_SCALE} times as much as the model's. Give your own "
-            "with --target employment_scale=VALUE."
+            "with calibrate --target employment_scale=VALUE."
         )
         notes.append(" ".join([*episode.notes, link]))
     notes.append(

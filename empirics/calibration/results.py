@@ -50,6 +50,15 @@ _SPOKEN = {
     "w_sd": "the rule's effect on wages",
     "n_persistence": "the rule's effect on persistence",
 }
+_SPOKEN_TARGETS = {
+    "n_sd": "employment's standard deviation",
+    "e_sd": "employment's standard deviation",
+    "w_sd": "the wage's standard deviation",
+    "y_sd": "GDP's standard deviation",
+    "lprod_sd": "productivity's standard deviation",
+    "urate_sd": "unemployment's standard deviation",
+    "n_persistence": "employment's persistence",
+}
 _ESTIMATED = {
     "productivity_sd": "Standard deviation of log productivity",
     "rigidity": "That times the rigidity of wages, gamma_w",
@@ -122,7 +131,8 @@ class Calibration(Result):
     def shortfall(self) -> str:
         """The targets that the model misses, in words; empty if there are none."""
         misses = [
-            f"{name} is {row['model']:.3g} against a target of {row['target']:.3g}, "
+            f"{_SPOKEN_TARGETS.get(str(name), 'the moment')} {name} is {row['model']:.3g} against "
+            f"a target of {row['target']:.3g}, "
             + (f"held back by {row['bound']}" if row["bound"] else self._why_missed(str(name)))
             for name, row in self.targets[~self.targets["met"]].iterrows()
         ]

@@ -158,7 +158,7 @@ class SteadyState:
             notes.insert(
                 0,
                 f"Assumed, as for {whose}, and not measured in these data: {', '.join(assumed)}. "
-                "Give your own with --target NAME=VALUE, and the elasticity with --elasticity.",
+                "Give your own with calibrate --target NAME=VALUE, or calibrate --elasticity.",
             )
         return notes
 

@@ -132,7 +132,9 @@ class StudyResult(Result):
         lead = f"{notice(self)} {self.headline} {certainty(self)}".strip()
         assumed = self.counterfactual.setting.assumptions if self.counterfactual else []
         assumed = long_run.assumptions(self.stabilisation) if self.stabilisation else assumed
-        notes = [*self.findings, *self.cautions, *assumed]
+        # The sentence on how the panel was read already has the agency's notes.
+        cautions = [text for text in self.cautions if not any(text in said for said in assumed)]
+        notes = [*self.findings, *cautions, *assumed]
         shown = tables or self._leading.summary().tables[:1]
         return Summary("What federal transfers did", lead, shown, list(dict.fromkeys(notes)))
 

@@ -87,6 +87,7 @@ def test_the_euro_area_tries_a_rule_where_it_has_none(europe, tmp_path):
     assert setting.gdp_to_transfers == pytest.approx(1 / 0.12)
     assert "MT" in study.stabilisation.weights and "MT" not in setting.weights
     assert "would have done" in page_of(study, tmp_path)
+    assert " ".join(study.summary().notes).count("Household accounts are missing for MT") == 1
     assert read_results(tmp_path / "out")["rule"] is None
 
 
