@@ -18,6 +18,15 @@ RELEASE = "556ff13"
 SHARED = Path(os.environ.get("FISCALUNION_SHARED", ROOT.parent / "shared"))
 COMMAND = (sys.executable, "-m", "empirics.cli")
 
+# A process's peak memory starts at its parent's, so the command gets a small parent.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -60,17 +69,9 @@ def time_process(*command: object, cwd: Path | None = None) -> Cost:
     The memory is that of its largest process.
     """
     environment = os.environ | {"PYTHONPATH": str(cwd)} if cwd else None
-    start = time.perf_counter()
-    words = [str(word) for word in command]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, cwd=cwd, env=environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Cost(
-        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
-    )
+    launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
+    wall, cpu, peak = map(float, subprocess.check_output(launch, cwd=cwd, env=environment).split())
+    return Cost(wall, cpu, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
