@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -101,12 +103,13 @@ def standby(prepare: Callable[[], object], jobs: int | None) -> Iterator[None]:
     check_jobs(jobs)
     may_fork = sys.platform == "linux" and threading.active_count() == 1
     context = multiprocessing.get_context("fork") if may_fork else None
+    given = os.getpid(), *gc.get_threshold()
     with ExitStack() as stack:
         helpers = []
         for _ in range(min((jobs or joblib.cpu_count()) - 1, _MOST_ON_STANDBY)):
             with suppress(OSError, NotImplementedError):  # The caller then does all the work.
                 process = ProcessPoolExecutor(
-                    1, context=context, initializer=_settle, initargs=gc.get_threshold()
+                    1, context=context, initializer=_settle, initargs=given
                 )
                 stack.callback(process.shutdown, kill_workers=True)
                 helpers.append((process, process.submit(_with_warnings, prepare)))
@@ -165,11 +168,20 @@ def outcome_or_error(task: Callable[[], Outcome]) -> Outcome | FiscalUnionError:
         return error
 
 
-def _settle(*thresholds: int) -> None:
+def _settle(parent: int, *thresholds: int) -> None:
     gc.set_threshold(*thresholds)
     hide_progress()
     _standby.set(())
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C it is the caller that ends us.
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """End this process once its parent has, since a parent that is killed cannot end it."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _with_warnings(function: Callable[..., Outcome], *given: Any) -> tuple[Outcome, list[Any]]:

@@ -1,5 +1,6 @@
 import io
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -101,3 +102,29 @@ class TestStandby:
             assert shared_map(abs, [-1, -2, -3]) == [1, 2, 3]
             with pytest.raises(ZeroDivisionError):
                 shared_map(lambda number: 1 / number, [1, 0, 2])
+
+
+KILLED = """
+import os, sys, threading, time
+from fiscalunion.parallel import standby
+
+def prepare():
+    print("ready", flush=True)
+    time.sleep(40)
+
+if sys.argv[1] == "spawned":  # With another thread running, the helper is not forked.
+    threading.Thread(target=time.sleep, args=[40]).start()
+with standby(prepare, 2):
+    time.sleep(40)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It relies on the parent's id changing.")
+@pytest.mark.parametrize("start", ["forked", "spawned"])
+def test_a_helper_ends_when_its_parent_is_killed(start):
+    command = [sys.executable, "-c", KILLED, start]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        assert parent.stdout.readline() == b"ready\n"
+        parent.kill()
+        # The pipe closes only once the helper, which shares it, has gone.
+        assert parent.communicate(timeout=30)[0] == b""
