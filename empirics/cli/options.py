@@ -33,6 +33,9 @@ ReportOut = Annotated[
 CsvOut = Annotated[
     Path | None, Option("--out", metavar="FILE", help="Write the CSV here in place of printing it.")
 ]
+NamedPanel = Annotated[
+    Path | None, Option("--panel", metavar="FILE", help="Your panel, in place of the argument.")
+]
 Columns = Annotated[
     list[str] | None,
     Option("--column", metavar="NAME=YOURS", help="Read our column NAME from yours. Repeatable."),
@@ -169,9 +172,7 @@ class _RegionFlags(Flags):
 class _ReadingFlags(_RegionFlags):
     """What may be declared of a user's file, and the option that names it."""
 
-    named_panel: Annotated[
-        Path | None, Option("--panel", metavar="FILE", help="Your panel, in place of the argument.")
-    ] = None
+    named_panel: NamedPanel = None
     column: Annotated[
         list[str] | None,
         _reading(
@@ -216,9 +217,7 @@ class PanelFlags(_ReadingFlags):
     ] = None
 
     def __post_init__(self) -> None:
-        if self.panel and self.named_panel and self.panel != self.named_panel:
-            raise InputError(f"Name one panel, not both {self.panel} and {self.named_panel}.")
-        object.__setattr__(self, "panel", self.panel or self.named_panel)
+        object.__setattr__(self, "panel", one_panel(self.panel, self.named_panel))
 
     def read(self) -> "pd.DataFrame":
         """Return the panel."""
@@ -419,6 +418,13 @@ class ResponseFlags(Flags):
     employment_share: Annotated[
         float, _response(help="Share of that income that comes as jobs; the rest is higher pay.")
     ] = 0.6
+
+
+def one_panel(argument: Path | None, named: Path | None) -> Path | None:
+    """Return the panel that was given as the argument, or with --panel."""
+    if argument and named and argument != named:
+        raise InputError(f"Name one panel, not both {argument} and {named}.")
+    return argument or named
 
 
 def pairs(flag: str, items: Sequence[str] | None) -> dict[str, str]:

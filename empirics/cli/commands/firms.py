@@ -95,6 +95,7 @@ def regress(
             "(experienced) and share_s (schooled); optionally cohort, which predicts share_e."
         ),
     ] = None,
+    named_panel: options.NamedPanel = None,
     data: Annotated[
         Path | None,
         Option(metavar="DIR", help="Folder of US files of plants, residents and graduates."),
@@ -105,6 +106,7 @@ def regress(
     """Regress plants' size and the startup rate on the workforce's age and schooling."""
     from empirics import firms
 
+    panel = options.one_panel(panel, named_panel)
     if panel and not data:
         rows = firms.read_dynamism_panel(panel, columns=_names("--column", column), sheet=sheet)
     elif data and not (panel or column or sheet):

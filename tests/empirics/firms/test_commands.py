@@ -53,6 +53,7 @@ def test_regress_labels_a_simulated_panel(cli, tmp_path):
     )
     assert found["estimates"]["ols"]["size"]["coef"]["share_e"] == pytest.approx(0.5, abs=0.1)
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert cli("dynamism", "regress", "--panel", tmp_path / "panel.csv", "--json").json() == found
 
 
 @pytest.mark.slow
