@@ -9,8 +9,9 @@ from tests.released.differences import CORRECTED, LOOSE, ROUNDING
 from tests.released.pins import TEXT, condensed, flatten, keys, keys_by_command, recorded
 from tests.surface import broken_promises, read_record
 
+SLOW = ("run_", "agents_", "lifecycle_")
 EACH = {
-    case: pytest.param(case, marks=[pytest.mark.slow] if case.startswith("run_") else [])
+    case: pytest.param(case, marks=[pytest.mark.slow] if case.startswith(SLOW) else [])
     for case in CASES
 }
 
