@@ -121,8 +121,9 @@ def require_regions(panel: pd.DataFrame, least: int, purpose: str) -> None:
     """Refuse fewer regions than an estimator needs, and warn when there are few."""
     count = panel["region"].nunique()
     if not least <= count <= MAX_REGIONS:
+        regions = "one region" if count == 1 else f"{count:,} regions"
         raise InputError(
-            f"{source_of(panel)} has {count:,} regions, and {purpose} takes from {least} to "
+            f"{source_of(panel)} has {regions}, and {purpose} takes from {least} to "
             f"{MAX_REGIONS:,}. Use {'smaller' if count < least else 'larger'} regions."
         )
     for caution in few_regions(count):
@@ -168,7 +169,7 @@ def numbers(
     if (wrong := np.isinf(cells) if allow_gaps else ~np.isfinite(cells)).any():
         raise InputError(
             f"{source} has no number for {column} in {places(wide, wrong)}. "
-            "Fill the gap, or remove the region."
+            "Fill the gap, drop the region with --leave-out, or study other years."
         )
     return wide
 

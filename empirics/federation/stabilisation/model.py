@@ -41,6 +41,7 @@ IMPACT_SHARES, EMPLOYMENT_SHARES = (0.1, 0.3, 0.5, 1.0), (0.3, 0.6, 0.9)
 MULTIPLIERS = (0.5, 1.0, 1.8, 2.5)
 
 _DEGREES = {"mean": 0, "linear": 1}
+_NO_RESPONSE = 1e-6  # An elasticity below this is rounding.
 
 
 class Stabilisation:
@@ -263,7 +264,17 @@ def _halves(sample: LongSample, response: StatedResponse, new: NewRule) -> pd.Da
 def _cautions(sample: LongSample, fits: Mapping[str, LongRunFit], ratio: pd.DataFrame) -> list[str]:
     cautions = []
     ols, iv = (fits[name].whole[0][0] for name in ESTIMATORS)
-    if sample.size and not (ols * iv > 0 and 0.5 <= iv / ols <= 2):
+    if sample.size and np.abs(fits["ols"].whole[0]).max() < _NO_RESPONSE:
+        cautions.append(
+            "Transfers over taxes do not move with a region's cycle at all, so the rule in force "
+            "does nothing. Check that the two columns are not copies of one another."
+        )
+    elif sample.size and (fits["ols"].rule_table()["low"] > 0).all():
+        cautions.append(
+            "The rule pays a region less, net, when its employment or its wage falls, which "
+            "deepens slumps. Check that transfers and taxes have not changed places."
+        )
+    elif sample.size and not (ols * iv > 0 and 0.5 <= iv / ols <= 2):
         cautions.append(
             f"Least squares puts the rule's response to employment at {ols:.2f}, and the "
             f"instruments at {iv:.2f}. The first is too small if the rule's errors are real money, "

@@ -198,6 +198,17 @@ def test_estimators_that_disagree_are_flagged(panel):
 
 
 @pytest.mark.parametrize(
+    ("transfers", "taxes", "message"),
+    [("taxes", "transfers", "changed places"), ("taxes", "taxes", "copies of one another")],
+)
+def test_transfers_and_taxes_that_were_mixed_up_are_flagged(panel, transfers, taxes, message):
+    with pytest.warns(FiscalUnionWarning, match=message):
+        result = Stabilisation(panel.assign(transfers=panel[transfers], taxes=panel[taxes])).fit()
+    assert not any("Trust neither" in caution for caution in result.cautions)
+    assert not any(message in caution for caution in Stabilisation(panel).fit().cautions)
+
+
+@pytest.mark.parametrize(
     ("change", "options", "message"),
     [
         ("year < 1988", {}, "has 8 years in the span.*counterfactual"),
