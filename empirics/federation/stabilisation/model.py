@@ -157,7 +157,8 @@ class Stabilisation:
         sample.require_variation()
         fits = {name: LongRunFit(sample, response, new, name) for name in ESTIMATORS}
         ratio = _ratios(fits)
-        cautions = [*self._notes, *_cautions(sample, fits, ratio)]
+        rule = _by_estimator({name: fit.rule_table() for name, fit in fits.items()})
+        cautions = [*self._notes, *_cautions(sample, rule, ratio)]
         for caution in cautions:
             warn(caution)
         cautions += few_regions(len(sample.weights))
@@ -179,7 +180,7 @@ class Stabilisation:
             response=response,
             new_rule=new,
             size=sample.size,
-            rule=_by_estimator({name: fit.rule_table() for name, fit in fits.items()}),
+            rule=rule,
             covariance={name: fit.rule_covariance for name, fit in fits.items()},
             cents=_by_row({name: fit.cents() for name, fit in fits.items()}),
             actual_sd=pd.Series(100 * sample.spread, VARIABLES),
@@ -261,15 +262,15 @@ def _halves(sample: LongSample, response: StatedResponse, new: NewRule) -> pd.Da
     return pd.DataFrame(list(rows.values()), index, [*TERMS, "estimate", "low", "high"])
 
 
-def _cautions(sample: LongSample, fits: Mapping[str, LongRunFit], ratio: pd.DataFrame) -> list[str]:
+def _cautions(sample: LongSample, rule: pd.DataFrame, ratio: pd.DataFrame) -> list[str]:
     cautions = []
-    ols, iv = (fits[name].whole[0][0] for name in ESTIMATORS)
-    if sample.size and np.abs(fits["ols"].whole[0]).max() < _NO_RESPONSE:
+    ols, iv = (rule["coef"][name, "n"] for name in ESTIMATORS)
+    if sample.size and rule["coef"]["ols"].abs().max() < _NO_RESPONSE:
         cautions.append(
             "Transfers over taxes do not move with a region's cycle at all, so the rule in force "
             "does nothing. Check that the two columns are not copies of one another."
         )
-    elif sample.size and (fits["ols"].rule_table()["low"] > 0).all():
+    elif sample.size and (rule["low"]["ols"] > 0).all():
         cautions.append(
             "The rule pays a region less, net, when its employment or its wage falls, which "
             "deepens slumps. Check that transfers and taxes have not changed places."
