@@ -17,7 +17,7 @@ from empirics.calibration import (
     european_study,
 )
 from empirics.federation.counterfactual.model import BOOTSTRAP, Counterfactual, check_effort
-from empirics.federation.options import RuleLike, StudyOptions, as_rule
+from empirics.federation.options import PUBLISHED_RULE, RuleLike, StudyOptions, as_rule
 from empirics.federation.panel.assets import assets_are_property_income
 from empirics.federation.panel.format import has_column, has_federal_budget, held_years, source_of
 from empirics.federation.panel.growth import Weighting
@@ -136,12 +136,10 @@ def run_study(
 def prepare_helper() -> None:
     """Try the study's later steps on toy inputs, in the order in which it will need them.
 
-    In a first run this compiles their loops into the cache, while the study compiles the sampler.
+    In a first run this compiles their loops into the cache, while the study reads its data.
     """
-    problem = Counterfactual(simulate_union().panel, rule=(-1.6, -0.9, 0.0)).problem
-    starts = search_starts(problem)[:1]
-    Search(problem).run(starts)
-    problem.outputs_at(starts)
+    problem = Counterfactual(simulate_union().panel, rule=PUBLISHED_RULE).problem
+    Search(problem).run(search_starts(problem)[:1])
     welfare_gain(Parameters(sigma=0.001, phi1=0.1, indexed=False))
 
 
