@@ -213,14 +213,21 @@ class TestTargetsToCalibration:
 
 
 class TestWholeStudy:
+    QUESTION = (
+        "--weighting=equal",
+        "--no-padding",
+        "--new-rule=w=-2",
+        "--draws=1000",
+        "--bootstrap=0",
+        "--jobs=1",
+    )
+
     @pytest.fixture(scope="class")
     @classmethod
     def run(cls, command, file, tmp_path_factory):
         out = tmp_path_factory.mktemp("report")
-        flags = ["--weighting=equal", "--no-padding", "--new-rule=w=-2", "--draws=1000"]
-        flags += ["--bootstrap=0", "--jobs=1"]
         with without_extras():
-            return command("run", "--panel", file, *FLAGS, *flags, "--out", out), out
+            return command("run", "--panel", file, *FLAGS, *cls.QUESTION, "--out", out), out
 
     def test_each_stage_gets_the_options(self, run):
         rule, counterfactual = run[0]["rule"], run[0]["counterfactual"]
@@ -231,6 +238,16 @@ class TestWholeStudy:
         assert nwb(counterfactual["new_rule"]) == [0, -2, 0]
         budget = counterfactual["budget"]
         assert (budget["multiplier"], budget["interest"]) == (MULTIPLIER, INTEREST)
+
+    def test_its_episode_is_that_of_the_separate_command(self, run, command, file):
+        alone = command("counterfactual", file, *FLAGS, *self.QUESTION)
+        ours, theirs = (
+            dict(part["employment_sd"]["counterfactual"])
+            for part in (run[0]["counterfactual"], alone)
+        )
+        ends = [np.array(each.pop("range"), float) for each in (ours, theirs)]  # Open ends are NaN.
+        assert_allclose(*ends, rtol=1e-2)
+        assert ours == pytest.approx(theirs, rel=1e-6)
 
     def test_the_report_gives_each_region_its_own_path_in_percent(self, run):
         paths = pd.read_csv(run[1] / "tables/paths.csv")
