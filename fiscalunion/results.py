@@ -5,14 +5,17 @@ from __future__ import annotations
 import html
 import math
 import textwrap
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+
+from fiscalunion.errors import FiscalUnionWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,16 @@ class CallableText(str):
 
     def __call__(self) -> str:
         return str(self)
+
+
+Found = TypeVar("Found", bound=Result)
+
+
+def warned(result: Found) -> Found:
+    """Issue each of a result's cautions as `warn` does, and return the result."""
+    for caution in result.cautions:
+        warnings.warn(caution, FiscalUnionWarning, stacklevel=3)
+    return result
 
 
 def format_cell(cell: object, digits: int) -> str:

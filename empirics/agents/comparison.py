@@ -24,8 +24,7 @@ from empirics.agents.design import (
 )
 from empirics.agents.statistics import LABELS
 from empirics.agents.store import Runner
-from fiscalunion.errors import warn
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from structural.agent_based import Parameters, Scheme, Shock
 
 
@@ -98,10 +97,7 @@ def compare_scheme(
     scenarios = [Scenario(each, shocks) for each in dict.fromkeys([BASELINE, setting])]
     design = ExperimentDesign(parameters or Parameters(), periods, scenarios)
     outcomes = design.run(runs, Runner(seed, jobs, scheduler, store))
-    result = SchemeResult(setting, (blow.kind, blow.size), design, seed, outcomes)
-    for caution in result.cautions:
-        warn(caution)
-    return result
+    return warned(SchemeResult(setting, (blow.kind, blow.size), design, seed, outcomes))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -30,8 +30,8 @@ from empirics.agents.design import (
 )
 from empirics.agents.statistics import LABELS
 from empirics.agents.store import MAX_RUNS, Runner
-from fiscalunion.errors import check_count, warn
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.errors import check_count
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from structural.agent_based import Parameters
 from structural.agent_based.parameters import MAX_COUNTRIES
 
@@ -99,10 +99,7 @@ def run_experiments(
     }
     main = design.run(runs, runner)
     by_size = {size: other.run(size_runs, runner) for size, other in others.items()}
-    result = ExperimentsResult(parameters, periods, seed, main, by_size)
-    for caution in result.cautions:
-        warn(caution)
-    return result
+    return warned(ExperimentsResult(parameters, periods, seed, main, by_size))
 
 
 def _budgets(alphas: Sequence[float]) -> list[tuple[str, float]]:

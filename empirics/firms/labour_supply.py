@@ -22,9 +22,8 @@ from empirics.federation.panel.format import (
 )
 from empirics.firms.files import LEVELS, complete_rows
 from fiscalunion.errors import InputError, NoSolutionError, check_count, list_some
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from fiscalunion.seeds import generator
-from structural.firms.results import warned
 
 OUTCOMES = {"size": "Plants' size", "startups": "The startup rate"}
 SHARES = ["share_e", "share_s"]

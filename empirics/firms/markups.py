@@ -12,8 +12,7 @@ import pandas as pd
 from empirics.federation.panel.format import FEW_REGIONS, is_simulated, source_of
 from empirics.firms.files import complete_rows
 from fiscalunion.errors import InputError, NoSolutionError, list_some, unknown_name
-from fiscalunion.results import Result, Summary, Table, plain
-from structural.firms.results import warned
+from fiscalunion.results import Result, Summary, Table, plain, warned
 
 TERMS = {
     "size": "Size",

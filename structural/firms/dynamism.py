@@ -12,10 +12,10 @@ import pandas as pd
 
 from fiscalunion.errors import FiscalUnionError, InputError, list_some, unknown_name
 from fiscalunion.parallel import check_jobs, parallel_map
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from structural.firms.parameters import PRESETS, DynamismParameters
 from structural.firms.plants import Equilibrium, solve_baseline, solve_experiment
-from structural.firms.results import labelled, long_frame, warned
+from structural.firms.results import labelled, long_frame
 
 HOLDS = {
     "technology": "technology is held, and wages adjust",

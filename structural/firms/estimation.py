@@ -14,10 +14,9 @@ from fiscalunion.errors import InputError, NoSolutionError, check_between, list_
 from fiscalunion.minimum_distance import Free, minimum_distance
 from fiscalunion.numerics import Array
 from fiscalunion.progress import step
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from structural.firms import growth_path, plants
 from structural.firms.parameters import DynamismParameters, GrowthParameters
-from structural.firms.results import warned
 
 Parameters = TypeVar("Parameters", DynamismParameters, GrowthParameters)
 

@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 from fiscalunion.errors import NoSolutionError, check_count, list_some
 from fiscalunion.parallel import check_jobs, parallel_map
 from fiscalunion.progress import step
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from fiscalunion.seeds import generator
 from structural.firms.estimation import FirmEstimate
 from structural.firms.growth_path import (
@@ -25,7 +25,7 @@ from structural.firms.growth_path import (
     solve_baseline,
 )
 from structural.firms.parameters import GrowthParameters
-from structural.firms.results import labelled, long_frame, warned
+from structural.firms.results import labelled, long_frame
 
 ECONOMIES = {
     "baseline": "Baseline",

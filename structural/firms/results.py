@@ -3,21 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import pandas as pd
-
-from fiscalunion.errors import warn
-from fiscalunion.results import Result
-
-Found = TypeVar("Found", bound=Result)
-
-
-def warned(result: Found) -> Found:
-    """Issue each of a result's cautions as a warning, and return the result."""
-    for caution in result.cautions:
-        warn(caution)
-    return result
 
 
 def labelled(frame: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:

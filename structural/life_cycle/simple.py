@@ -20,9 +20,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from fiscalunion.errors import InputError, NoSolutionError, check_between, check_within, warn
+from fiscalunion.errors import InputError, NoSolutionError, check_between, check_within
 from fiscalunion.numerics import Array
-from fiscalunion.results import Result, Summary, Table, plain
+from fiscalunion.results import Result, Summary, Table, plain, warned
 from structural.life_cycle.parameters import utility
 
 _PERIODS, _SEARCH_PERIODS = 6, (1, 4)
@@ -157,10 +157,7 @@ class SimpleModel:
         frame["simple_ratio"] = frame.marginal_utility / (1 + frame.elasticity)
         cost = 1 + frame.cross_elasticity - revenue / claims
         frame["redistribution_ratio"] = frame.marginal_utility / cost
-        solution = SimpleSolution(frame, life.welfare, life.deficit, residual)
-        for caution in solution.cautions:
-            warn(caution)
-        return solution
+        return warned(SimpleSolution(frame, life.welfare, life.deficit, residual))
 
     def optimize(self) -> SimpleSolution:
         """Find the benefits that maximise welfare with the budget balanced (B3)."""
